@@ -13,6 +13,7 @@ from scripts import baseline
 from scripts.bench.timing import Row, check, medians, on_one_thread, with_best_threads
 
 BASELINE = "NumPy baseline"
+KITE_DENT = 0.7
 
 
 def jitted(family: Callable[[Any], sx.Curve], value: Any, k: int, n: int) -> Callable[[], Any]:
@@ -21,13 +22,19 @@ def jitted(family: Callable[[Any], sx.Curve], value: Any, k: int, n: int) -> Cal
     return partial(program, jnp.asarray(value))
 
 
-def kite(coefficients: Any) -> sx.Curve:
-    return sx.curves.fourier(coefficients, baseline.KITE[1])
+def _kite(t: jax.Array, dent: jax.Array) -> jax.Array:
+    x, y = 1.5 * jnp.cos(t) + dent * jnp.cos(2 * t) - 0.4, 1.5 * jnp.sin(t) - 0.3 * jnp.cos(t)
+    return x + 1j * y
+
+
+def kite(dent: Any) -> sx.Curve:
+    """From its formula, as a user would write it."""
+    return sx.Curve(_kite, dent)
 
 
 def kites() -> Iterator[Row]:
     for n, k in [(128, 10), (256, 10), (1024, 10), (2048, 10), (1024, 100)]:
-        ours = jitted(kite, baseline.KITE[0], k, n)
+        ours = jitted(kite, KITE_DENT, k, n)
         peer = with_best_threads(lambda n=n, k=k: baseline.eigenvalues(*baseline.kite(n), k))
         check(f"kite at n = {n}", ours(), peer(), 1e-11)
         contenders = {"ours": ours, "one thread": on_one_thread(ours), "peer": peer}
@@ -73,7 +80,7 @@ def finite_elements() -> Iterator[Row]:
 
 
 def automatic() -> Iterator[Row]:
-    shapes = {"kite": kite(baseline.KITE[0]), "star at r = 0.99": sx.curves.star(0.99)}
+    shapes = {"kite": kite(KITE_DENT), "star at r = 0.99": sx.curves.star(0.99)}
     for name, curve in shapes.items():
         n = sx.solve(curve).n
         given = jax.jit(lambda curve, n=n: sx.solve(curve, n=n))

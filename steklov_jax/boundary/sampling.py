@@ -14,7 +14,7 @@ from steklov_jax.boundary.grading import nodes_at
 from steklov_jax.boundary.nodes import Boundary
 from steklov_jax.boundary.periodic import Sizes
 from steklov_jax.engine import loops
-from steklov_jax.engine.arrays import stop_gradient, xp
+from steklov_jax.engine.arrays import materialised, stop_gradient, xp
 from steklov_jax.engine.programs import layout
 from steklov_jax.geometry.path import Path, Region
 
@@ -87,7 +87,7 @@ def sample_nodes(region: Region, placement: Placement) -> Boundary:
     )
     is_outer = (np.arange(len(sizes)) == 0) & region.bounded
     orientation = turning * periodic.spread(xp.where(is_outer, 1.0, -1.0), sizes)
-    steps = steps * orientation
+    offsets, steps, ds = map(materialised, (offsets, steps * orientation, ds))
     return Boundary(
         anchors,
         offsets,

@@ -100,3 +100,17 @@ def running_minimum(values: Array, reverse: bool = False) -> Any:
         return lax.cummin(values, values.ndim - 1, reverse)
     order = slice(None, None, -1 if reverse else 1)
     return np.minimum.accumulate(values[..., order], axis=-1)[..., order]
+
+
+def materialised(values: Array) -> Array:
+    """The same finite numbers, which XLA then computes once and stores.
+
+    XLA takes a sine for cheap, and would repeat a curve's formula for every entry of a matrix
+    that is made of its nodes. A division it never repeats, so this divides by a 1 that it cannot
+    foresee. `lax.optimization_barrier` would not do: on a CPU it is gone before loops are fused.
+    """
+    if in_numpy():
+        return values
+    if jnp.iscomplexobj(values):
+        return lax.complex(materialised(values.real), materialised(values.imag))
+    return values / lax.stop_gradient(1 + 0 * values)
