@@ -12,7 +12,8 @@ from jaxtyping import Array, Float, Int
 from scipy.linalg import blas, lapack
 
 from steklov_jax.engine.arrays import in_numpy
-from steklov_jax.engine.batches import batchable
+from steklov_jax.engine.batches import batchable, in_batch
+from steklov_jax.engine.loops import cond
 from steklov_jax.engine.meshes import vary, varying
 
 
@@ -25,14 +26,21 @@ def lu(matrix: Float[Array, "N N"]) -> tuple[Float[Array, "N N"], Int[Array, " N
         for row in np.flatnonzero(pivots != order):
             order[row], order[pivots[row]] = order[pivots[row]], order[row]
         return factors, order
-    factors, _, order = lax.linalg.lu(matrix)
-    return factors, order
+    factors, pivots, order = lax.linalg.lu(matrix)
+    if in_batch():
+        return factors, order
+    # On a CPU the order comes from a slow loop over the rows, and most often none has moved.
+    unmoved = jnp.arange(size, dtype=pivots.dtype)
+    moved = partial(lax.linalg.lu_pivots_to_permutation, pivots, size)
+    return factors, cond((pivots == unmoved).all(), lambda: unmoved, moved)
 
 
 def solve_triangle(factors: Array, columns: Array, lower: bool, transpose: bool) -> Array:
-    """Solve with the L or the U of `lu`, or with its transpose."""
+    """Solve with the L or the U of `lu`, or with its transpose. The columns are used up."""
     if in_numpy():
-        return blas.dtrsm(1.0, factors, columns, lower=lower, trans_a=transpose, diag=lower)
+        return blas.dtrsm(
+            1.0, factors, columns, lower=lower, trans_a=transpose, diag=lower, overwrite_b=True
+        )
     return lax.linalg.triangular_solve(
         factors, columns, left_side=True, lower=lower, unit_diagonal=lower, transpose_a=transpose
     )

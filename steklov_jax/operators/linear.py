@@ -36,8 +36,9 @@ def substitute(factors: Factors, rows: Float[Array, "m N"], transpose: bool) -> 
         return linalg.solve_triangle(factors.lu.T, columns, lower, transpose)
 
     if not transpose:
-        return triangular(triangular(rows[:, factors.permutation].T, True), False).T
-    permuted = triangular(triangular(rows.T, False), True).T
+        permuted = xp.take(rows, factors.permutation, axis=1, mode="clip")
+        return triangular(triangular(permuted.T, True), False).T
+    permuted = triangular(triangular(rows.copy().T, False), True).T
     return set_at(xp.zeros_like(rows), (slice(None), factors.permutation), permuted)
 
 
