@@ -85,13 +85,14 @@ def _jacobian(
     """The rule for L in reverse, on the host: its densities, pulled back curve by curve."""
     solution = jax.tree.map(np.asarray, solution)
     if modes is None:
-        rows = columns = xp.arange(len(solution.eigenvalues))
-    else:
-        rows, columns = (xp.indices(valid.shape) + modes[0] - 1).reshape(2, -1)
+        rows = columns = entries = xp.arange(len(solution.eigenvalues))
+    else:  # dL is symmetric, so one triangle gives all its entries
+        pairs = xp.sort(xp.indices(valid.shape).reshape(2, -1), axis=0) + modes[0] - 1
+        (rows, columns), entries = xp.unique(pairs, axis=1, return_inverse=True)
     placement = hadamard.fine_placement(solution.placement, solution.boundary.cornered)
     fine, (s, step) = sample_nodes(region, placement), placement.positions()
-    pairs = xp.diag(solution.eigenvalues), solution.traces, solution.sinks
-    terms = hadamard.terms(solution.boundary, fine, *pairs)
+    found = xp.diag(solution.eigenvalues), solution.traces, solution.sinks
+    terms = hadamard.terms(solution.boundary, fine, *found)
     factors = xp.ones_like(step), step * fine.orientation, step
     region, flags = region.graded(placement.order), flags.graded(placement.order)
     blocks, ends = [], np.cumsum(fine.sizes)
@@ -102,7 +103,7 @@ def _jacobian(
             for term, factor in zip(terms, factors, strict=True)
         )
         blocks += pull_back(_fields_per_step, path, own, s[part], densities)
-    return [(block.T * nan_unless(valid.ravel())).T for block in blocks]
+    return [(block[entries.ravel()].T * nan_unless(valid.ravel())).T for block in blocks]
 
 
 def _fields_per_step(path: Path, s: Array) -> tuple[Array, Array, Array]:

@@ -10,6 +10,7 @@ from jaxtyping import Array, Float
 
 from steklov_jax.boundary.grid import Grid
 from steklov_jax.engine.arrays import to_jax
+from steklov_jax.engine.programs import on_host
 from steklov_jax.engine.visibility import as_under_jit
 from steklov_jax.errors import UNTRACEABLE
 from steklov_jax.geometry.curve import Curve
@@ -102,11 +103,12 @@ class Clusters:
             ) from error
 
 
+@on_host("mode")
 def _whole_clusters(values: Any, mode: int) -> tuple[int, int]:
     """The first and last of the modes to follow, which part no repeated eigenvalue."""
     if not np.isfinite(values).all():
         return mode, mode + _ABOVE
-    labels, gaps = np.asarray(cluster_labels(values)), values - values[mode - 1]
+    labels, gaps = cluster_labels(values), values - values[mode - 1]
     wanted = max(mode + _ABOVE, int(np.sum(gaps < _CLOSE * gaps[-1])))
     ends = np.flatnonzero(np.diff(labels)) + 1
     last = min(ends[ends >= wanted], default=max(ends, default=0))
