@@ -46,6 +46,10 @@ def random_coefficients(seed, size=0.15):
     return np.where(FREQUENCIES == 1, 1, bend)
 
 
+def egg(t, r):
+    return jnp.cos(t) + 1j * r * jnp.sin(t) * (1 + 0.2 * jnp.cos(t))
+
+
 def _banana(t, _):
     return (1 + 0.25 * jnp.cos(t)) * jnp.exp(2.4j * jnp.sin(t))
 

@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from core_helpers import L_SHAPE, assert_close, assert_near, random_coefficients, trigonometric
+from core_helpers import L_SHAPE, assert_close, assert_near, egg, random_coefficients, trigonometric
 from study_families import compilations
 from threadpoolctl import threadpool_info, threadpool_limits
 
@@ -70,10 +70,6 @@ def test_a_traced_call_uses_jax_whatever_is_asked():
     with sx.engine("numpy"):
         text = jax.jit(lambda: sx.eigenvalues(curves.kite(), n=32)).lower().as_text()
     assert "getrf" in text
-
-
-def egg(t, r):
-    return jnp.cos(t) + 1j * r * jnp.sin(t) * (1 + 0.2 * jnp.cos(t))
 
 
 def test_a_known_function_compiles_nothing_more():

@@ -3,9 +3,9 @@
 import re
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
+from core_helpers import egg
 
 import steklov_jax as sx
 from steklov_jax import curves
@@ -27,10 +27,6 @@ def test_materialising_changes_no_bit_of_a_value_or_its_derivative():
     pair = tuple(parts[:2] + 1j * parts[2:])
     found = jax.jit(lambda z, dz: jax.jvp(materialised, (z,), (dz,)))(*pair)
     np.testing.assert_array_equal(found, pair)
-
-
-def egg(t, r):
-    return jnp.cos(t) + 1j * r * jnp.sin(t) * (1 + 0.2 * jnp.cos(t))
 
 
 @pytest.mark.parametrize(
