@@ -18,7 +18,7 @@ test-slow: $(VENV)/has-dev $(VENV)/has-fem $(VENV)/has-notebooks
 	$(PYTEST) -m 'slow and not exhaustive'
 
 test-batches: $(VENV)/has-dev
-	$(PYTEST) -m slow tests/engine/test_batches.py
+	$(PYTEST) -m slow tests/backends/test_batches.py
 
 test-exhaustive: $(VENV)/has-dev
 	$(PYTEST) -m exhaustive

@@ -6,9 +6,5 @@ package starts nothing, and the command answers ``--help`` without JAX.
 
 import lazy_loader
 
-# Loaded now, so that this name is the function and stays so: a later import of the folder
-# steklov_jax/engine would take its place.
-from steklov_jax.engine.choice import engine as engine
-
 __version__ = "0.1.0"
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

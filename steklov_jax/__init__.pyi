@@ -1,8 +1,8 @@
 from . import curves as curves
 from . import operators as operators
 from . import plot as plot
+from .backends.choice import engine as engine
 from .boundary.grid import adapted as adapted
-from .engine.choice import engine as engine
 from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import GeometryError as GeometryError
 from .formulas.curve import parse_formula as parse_formula

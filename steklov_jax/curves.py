@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import ArrayLike
 
-from steklov_jax.engine.arrays import is_traced, to_jax
+from steklov_jax.backends.arrays import is_traced, to_jax
 from steklov_jax.errors import GeometryError, check_precision, whole_number
 from steklov_jax.geometry import equations
 from steklov_jax.geometry.curve import Curve

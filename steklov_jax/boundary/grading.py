@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Array, Float
 
-from steklov_jax.engine.arrays import xp
+from steklov_jax.backends.arrays import xp
 from steklov_jax.geometry.equations import Polygon
 from steklov_jax.geometry.functions import Explicit
 from steklov_jax.geometry.path import INSET, Path

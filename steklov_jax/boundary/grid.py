@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from steklov_jax.engine.programs import memory_bytes, runs_on_host
-from steklov_jax.engine.visibility import concrete
+from steklov_jax.backends.programs import memory_bytes, runs_on_host
+from steklov_jax.backends.visibility import concrete
 from steklov_jax.errors import whole_number
 from steklov_jax.geometry.domain import Domain, region_of
 from steklov_jax.geometry.path import Region, curve_name

@@ -9,8 +9,8 @@ from typing import Any
 import jax
 from jaxtyping import Array, Bool, Complex, Float, Int
 
+from steklov_jax.backends.arrays import xp
 from steklov_jax.boundary.periodic import Sizes, differences, map_curves, spread
-from steklov_jax.engine.arrays import xp
 
 _UNRESOLVED = 4
 

@@ -9,7 +9,7 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float
 
-from steklov_jax.engine.arrays import xp
+from steklov_jax.backends.arrays import xp
 
 Sizes = tuple[int, ...]
 

@@ -11,13 +11,13 @@ from dataclasses import replace
 import numpy as np
 from jaxtyping import Array, Float
 
+from steklov_jax.backends import loops
+from steklov_jax.backends.arrays import running_minimum, xp
+from steklov_jax.backends.neighbourhoods import map_near
 from steklov_jax.boundary import periodic
 from steklov_jax.boundary.grid import Grid
 from steklov_jax.boundary.nodes import Boundary, separation
 from steklov_jax.boundary.sampling import Placement, equal_steps, map_region, sample_nodes
-from steklov_jax.engine import loops
-from steklov_jax.engine.arrays import running_minimum, xp
-from steklov_jax.engine.neighbourhoods import map_near
 from steklov_jax.geometry.path import INSET, Path, Region
 
 _BLUR = 6.0  # the width of the filter on the node map, in steps

@@ -9,13 +9,13 @@ import jax
 import numpy as np
 from jaxtyping import Array, Complex, Float
 
+from steklov_jax.backends import loops
+from steklov_jax.backends.arrays import materialised, stop_gradient, xp
+from steklov_jax.backends.programs import layout
 from steklov_jax.boundary import periodic
 from steklov_jax.boundary.grading import nodes_at
 from steklov_jax.boundary.nodes import Boundary
 from steklov_jax.boundary.periodic import Sizes
-from steklov_jax.engine import loops
-from steklov_jax.engine.arrays import materialised, stop_gradient, xp
-from steklov_jax.engine.programs import layout
 from steklov_jax.geometry.path import Path, Region
 
 _TRIED = 257  # the most nodes of a hole at which a disk is tried

@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from steklov_jax.backends.programs import on_host
+from steklov_jax.backends.visibility import visible
 from steklov_jax.boundary.grading import hidden_lengths
 from steklov_jax.boundary.nodes import Boundary
 from steklov_jax.boundary.overlaps import check_outlines, place_name
 from steklov_jax.boundary.placement import needs
 from steklov_jax.boundary.sampling import equal_steps, sample_nodes
 from steklov_jax.boundary.validity import Faults, find_faults
-from steklov_jax.engine.programs import on_host
-from steklov_jax.engine.visibility import visible
 from steklov_jax.errors import GeometryError, warn
 from steklov_jax.geometry.breaks import Break, advice, find_breaks
 from steklov_jax.geometry.path import Region

@@ -7,13 +7,13 @@ import jax
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
+from steklov_jax.backends import loops
+from steklov_jax.backends.arrays import xp
+from steklov_jax.backends.neighbourhoods import map_near
 from steklov_jax.boundary import periodic
 from steklov_jax.boundary.grading import hidden_lengths
 from steklov_jax.boundary.nodes import Boundary, separation
 from steklov_jax.boundary.sampling import map_region
-from steklov_jax.engine import loops
-from steklov_jax.engine.arrays import xp
-from steklov_jax.engine.neighbourhoods import map_near
 from steklov_jax.geometry.path import INSET, Path, Region
 
 _GAP = 1e-12  # of the length: a wider gap makes a curve open

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Array
 
-from steklov_jax.engine.arrays import xp
-from steklov_jax.engine.programs import on_host
+from steklov_jax.backends.arrays import xp
+from steklov_jax.backends.programs import on_host
 from steklov_jax.geometry.path import Path
 
 _ORDER = 8

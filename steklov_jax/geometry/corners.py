@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Array
 
-from steklov_jax.engine.arrays import is_traced, xp
-from steklov_jax.engine.programs import program
+from steklov_jax.backends.arrays import is_traced, xp
+from steklov_jax.backends.programs import program
 from steklov_jax.errors import check_precision, whole_number
 
 

@@ -12,9 +12,9 @@ import jax
 import numpy as np
 from jaxtyping import Array, ArrayLike, Complex, Float
 
-from steklov_jax.engine.arrays import is_traced, nan_unless, to_jax, xp
-from steklov_jax.engine.meshes import recorded
-from steklov_jax.engine.visibility import visible
+from steklov_jax.backends.arrays import is_traced, nan_unless, to_jax, xp
+from steklov_jax.backends.meshes import recorded
+from steklov_jax.backends.visibility import visible
 from steklov_jax.errors import check_precision, require_x64
 from steklov_jax.geometry.corners import Corners, checked_sides, corners_from
 from steklov_jax.geometry.functions import CurveFunction, Memo, fix

@@ -9,9 +9,9 @@ from typing import Any
 import jax
 from jaxtyping import Array, ArrayLike, Float
 
-from steklov_jax.engine.arrays import to_jax
-from steklov_jax.engine.meshes import recorded
-from steklov_jax.engine.visibility import visible
+from steklov_jax.backends.arrays import to_jax
+from steklov_jax.backends.meshes import recorded
+from steklov_jax.backends.visibility import visible
 from steklov_jax.errors import GeometryError
 from steklov_jax.geometry.curve import Curve, path_of, positive, scaled
 from steklov_jax.geometry.functions import Memo

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from steklov_jax.engine.arrays import as_complex, xp
+from steklov_jax.backends.arrays import as_complex, xp
 from steklov_jax.geometry.functions import Explicit
 
 Jet = tuple[Array, Array]

@@ -11,11 +11,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from steklov_jax.engine.arrays import is_traced, xp
-from steklov_jax.engine.meshes import assumed
-from steklov_jax.engine.programs import layout
-from steklov_jax.engine.snapshots import Snapshot, snapshot
-from steklov_jax.engine.tiles import pointwise
+from steklov_jax.backends.arrays import is_traced, xp
+from steklov_jax.backends.meshes import assumed
+from steklov_jax.backends.programs import layout
+from steklov_jax.backends.snapshots import Snapshot, snapshot
+from steklov_jax.backends.tiles import pointwise
 from steklov_jax.errors import UNTRACEABLE, check_precision
 
 CurveFunction = Callable[[Any, Any], Any]

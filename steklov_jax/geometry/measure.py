@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 from jaxtyping import Array, Float
 
-from steklov_jax.engine import loops
-from steklov_jax.engine.arrays import is_traced, xp
-from steklov_jax.engine.batches import largest_in_batch
-from steklov_jax.engine.jacobians import differentiable, pull_back
-from steklov_jax.engine.programs import program
-from steklov_jax.engine.visibility import frozen, visible
+from steklov_jax.backends import loops
+from steklov_jax.backends.arrays import is_traced, xp
+from steklov_jax.backends.batches import largest_in_batch
+from steklov_jax.backends.jacobians import differentiable, pull_back
+from steklov_jax.backends.programs import program
+from steklov_jax.backends.visibility import frozen, visible
 from steklov_jax.errors import warn
 from steklov_jax.geometry.breaks import advice, find_breaks
 from steklov_jax.geometry.neighbours import neighbours

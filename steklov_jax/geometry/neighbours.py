@@ -10,9 +10,9 @@ from typing import Any
 import jax
 import numpy as np
 
-from steklov_jax.engine.arrays import is_traced
-from steklov_jax.engine.jacobians import moving
-from steklov_jax.engine.visibility import concrete
+from steklov_jax.backends.arrays import is_traced
+from steklov_jax.backends.jacobians import moving
+from steklov_jax.backends.visibility import concrete
 from steklov_jax.errors import warn
 from steklov_jax.geometry.breaks import advice, distance, find_breaks
 from steklov_jax.geometry.path import Path, Region

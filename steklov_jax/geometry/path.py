@@ -8,8 +8,8 @@ import jax
 import numpy as np
 from jaxtyping import Array, Bool, Complex, Float
 
-from steklov_jax.engine.arrays import xp
-from steklov_jax.engine.programs import program
+from steklov_jax.backends.arrays import xp
+from steklov_jax.backends.programs import program
 from steklov_jax.geometry.functions import Explicit, Recorded
 
 # A curve is only ever differentiated this far inside a side, so that rounding cannot

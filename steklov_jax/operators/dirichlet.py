@@ -3,6 +3,8 @@
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float
 
+from steklov_jax.backends.arrays import is_traced, nan_unless, stop_gradient, to_jax, xp
+from steklov_jax.backends.programs import program
 from steklov_jax.boundary import periodic
 from steklov_jax.boundary.grid import Grid, GridSize, as_grid
 from steklov_jax.boundary.nodes import Boundary
@@ -10,8 +12,6 @@ from steklov_jax.boundary.placement import place
 from steklov_jax.boundary.sampling import sample
 from steklov_jax.boundary.survey import Survey, survey
 from steklov_jax.boundary.validity import is_valid
-from steklov_jax.engine.arrays import is_traced, nan_unless, stop_gradient, to_jax, xp
-from steklov_jax.engine.programs import program
 from steklov_jax.errors import check_precision, warn
 from steklov_jax.geometry.curve import Curve
 from steklov_jax.geometry.domain import Domain, region_of

@@ -14,12 +14,12 @@ from typing import Any, NamedTuple
 
 from jaxtyping import Array, Bool, Float
 
+from steklov_jax.backends import loops
+from steklov_jax.backends.arrays import shapes_may_vary, stop_gradient, xp
+from steklov_jax.backends.batches import batchable, in_batch
+from steklov_jax.backends.linalg import implicit_solve
 from steklov_jax.boundary import periodic
 from steklov_jax.boundary.nodes import Boundary
-from steklov_jax.engine import loops
-from steklov_jax.engine.arrays import shapes_may_vary, stop_gradient, xp
-from steklov_jax.engine.batches import batchable, in_batch
-from steklov_jax.engine.linalg import implicit_solve
 from steklov_jax.operators.compressed import Compressed
 from steklov_jax.operators.kernels import apply_kernel, cauchy_kernel, with_sums
 from steklov_jax.operators.linear import (

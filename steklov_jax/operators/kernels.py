@@ -12,11 +12,11 @@ from typing import Any, Literal
 import numpy as np
 from jaxtyping import Array, Complex, Float, Int
 
+from steklov_jax.backends import loops
+from steklov_jax.backends.arrays import add_at, as_complex, shapes_may_vary, xp
+from steklov_jax.backends.tiles import TILE, pairwise
 from steklov_jax.boundary.boxes import Points
 from steklov_jax.boundary.nodes import Boundary, separation
-from steklov_jax.engine import loops
-from steklov_jax.engine.arrays import add_at, as_complex, shapes_may_vary, xp
-from steklov_jax.engine.tiles import TILE, pairwise
 from steklov_jax.operators.multipoles import fast_sums
 
 Part = Literal["real", "imag"]

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Array, Float
 
-from steklov_jax.engine import linalg, loops
-from steklov_jax.engine.arrays import set_at, stop_gradient, xp
-from steklov_jax.engine.batches import batchable
+from steklov_jax.backends import linalg, loops
+from steklov_jax.backends.arrays import set_at, stop_gradient, xp
+from steklov_jax.backends.batches import batchable
 
 Operator = Callable[[Array], Array]
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Array, Float
 
+from steklov_jax.backends.arrays import xp
 from steklov_jax.boundary import periodic
 from steklov_jax.boundary.nodes import Boundary
-from steklov_jax.engine.arrays import xp
 
 
 class Logarithms(NamedTuple):

@@ -8,16 +8,16 @@ import jax
 import numpy as np
 from jaxtyping import Array, ArrayLike, Complex, Float
 
+from steklov_jax.backends.arrays import as_complex, nan_unless, stop_gradient, to_jax, xp
+from steklov_jax.backends.programs import program
+from steklov_jax.backends.tiles import pointwise
+from steklov_jax.backends.visibility import visible
 from steklov_jax.boundary import periodic
 from steklov_jax.boundary.grid import as_grid, check_size
 from steklov_jax.boundary.nodes import Boundary
 from steklov_jax.boundary.sampling import deepest_points, equal_steps, sample
 from steklov_jax.boundary.survey import survey
 from steklov_jax.boundary.validity import is_valid
-from steklov_jax.engine.arrays import as_complex, nan_unless, stop_gradient, to_jax, xp
-from steklov_jax.engine.programs import program
-from steklov_jax.engine.tiles import pointwise
-from steklov_jax.engine.visibility import visible
 from steklov_jax.errors import GeometryError, require_x64
 from steklov_jax.geometry.curve import Curve
 from steklov_jax.geometry.domain import Domain, region_of

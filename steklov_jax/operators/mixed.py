@@ -13,10 +13,10 @@ from functools import partial
 
 from jaxtyping import Array, Float
 
+from steklov_jax.backends.arrays import xp
+from steklov_jax.backends.batches import batchable
+from steklov_jax.backends.linalg import implicit_solve
 from steklov_jax.boundary.nodes import Boundary
-from steklov_jax.engine.arrays import xp
-from steklov_jax.engine.batches import batchable
-from steklov_jax.engine.linalg import implicit_solve
 from steklov_jax.operators.double_layer import Solver
 from steklov_jax.operators.linear import lu_factors, substitute
 from steklov_jax.operators.neumann import Assembled, Bordered, assemble, symmetrised

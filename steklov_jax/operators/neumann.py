@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
+from steklov_jax.backends.arrays import add_at, xp
 from steklov_jax.boundary.nodes import Boundary
-from steklov_jax.engine.arrays import add_at, xp
 from steklov_jax.operators.double_layer import Solver, solve_double_layer
 from steklov_jax.operators.kernels import apply_both, apply_kernel, kernel_matrix
 from steklov_jax.operators.linear import Factors

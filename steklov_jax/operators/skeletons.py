@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import blas, lapack
 
+from steklov_jax.backends.neighbourhoods import overlapping
 from steklov_jax.boundary.boxes import Box, Points, powers, split
 from steklov_jax.boundary.nodes import Boundary
-from steklov_jax.engine.neighbourhoods import overlapping
 from steklov_jax.progress import tick
 
 _TOLERANCE = 3e-14

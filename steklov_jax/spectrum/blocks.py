@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Array, Float
 
-from steklov_jax.engine.arrays import xp
+from steklov_jax.backends.arrays import xp
 
 # Eigenvalues closer than this, relatively, are one cluster for differentiation.
 CLUSTER_GAP = 1e-7

@@ -8,11 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from steklov_jax.backends import linalg
+from steklov_jax.backends.arrays import is_traced, to_jax, xp
+from steklov_jax.backends.programs import program
+from steklov_jax.backends.visibility import visible
 from steklov_jax.boundary.grid import GridSize
-from steklov_jax.engine import linalg
-from steklov_jax.engine.arrays import is_traced, to_jax, xp
-from steklov_jax.engine.programs import program
-from steklov_jax.engine.visibility import visible
 from steklov_jax.errors import check_precision, whole_number
 from steklov_jax.geometry.curve import Curve
 from steklov_jax.geometry.domain import Domain, region_of

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from steklov_jax.backends import linalg
 from steklov_jax.boundary import periodic
 from steklov_jax.boundary.nodes import Boundary
-from steklov_jax.engine import linalg
 from steklov_jax.operators.double_layer import solve_double_layer
 from steklov_jax.operators.neumann import Assembled, imbalance, symmetrised
 from steklov_jax.spectrum.blocks import Block, cluster_labels, worst_residual

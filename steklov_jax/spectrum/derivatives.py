@@ -22,13 +22,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
+from steklov_jax.backends.arrays import nan_unless, xp
+from steklov_jax.backends.jacobians import differentiable, pull_back
+from steklov_jax.backends.linalg import implicit_solve
+from steklov_jax.backends.programs import jitted, program
 from steklov_jax.boundary.grid import compiled_limit
 from steklov_jax.boundary.nodes import Boundary
 from steklov_jax.boundary.sampling import sample_nodes
-from steklov_jax.engine.arrays import nan_unless, xp
-from steklov_jax.engine.jacobians import differentiable, pull_back
-from steklov_jax.engine.linalg import implicit_solve
-from steklov_jax.engine.programs import jitted, program
 from steklov_jax.geometry.path import Path, Region
 from steklov_jax.operators.double_layer import solver_for
 from steklov_jax.operators.mixed import assemble_mixed, held_down, respond, sinks_for

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from jaxtyping import Array
 
+from steklov_jax.backends.arrays import xp
+from steklov_jax.backends.programs import on_host
+from steklov_jax.backends.visibility import frozen
 from steklov_jax.boundary.grid import Grid
 from steklov_jax.boundary.placement import place
-from steklov_jax.engine.arrays import xp
-from steklov_jax.engine.programs import on_host
-from steklov_jax.engine.visibility import frozen
 from steklov_jax.errors import warn
 from steklov_jax.geometry.neighbours import STEP, neighbours
 from steklov_jax.geometry.path import INSET, Path, Region

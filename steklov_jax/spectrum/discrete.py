@@ -11,16 +11,16 @@ from typing import Any
 import jax
 from jaxtyping import Array, Bool, Float
 
+from steklov_jax.backends.arrays import nan_unless, xp
+from steklov_jax.backends.batches import batchable
+from steklov_jax.backends.programs import program
+from steklov_jax.backends.visibility import frozen
 from steklov_jax.boundary.grading import hidden_lengths
 from steklov_jax.boundary.grid import Grid
 from steklov_jax.boundary.nodes import Boundary
 from steklov_jax.boundary.placement import place
 from steklov_jax.boundary.sampling import Placement, map_region, sample, sample_nodes
 from steklov_jax.boundary.validity import is_valid
-from steklov_jax.engine.arrays import nan_unless, xp
-from steklov_jax.engine.batches import batchable
-from steklov_jax.engine.programs import program
-from steklov_jax.engine.visibility import frozen
 from steklov_jax.geometry.equations import Polygon
 from steklov_jax.geometry.path import Region
 from steklov_jax.operators.neumann import Assembled

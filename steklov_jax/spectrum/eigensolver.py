@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Array, Float
 
+from steklov_jax.backends import linalg, loops
+from steklov_jax.backends.arrays import shapes_may_vary, xp
+from steklov_jax.backends.batches import in_batch
 from steklov_jax.boundary import periodic
 from steklov_jax.boundary.nodes import Boundary
-from steklov_jax.engine import linalg, loops
-from steklov_jax.engine.arrays import shapes_may_vary, xp
-from steklov_jax.engine.batches import in_batch
 from steklov_jax.operators.double_layer import (
     DENSE_NODES,
     Coarse,

@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Array, Float
 
+from steklov_jax.backends.arrays import running_minimum, xp
+from steklov_jax.backends.programs import program
 from steklov_jax.boundary import periodic
 from steklov_jax.boundary.nodes import Boundary
 from steklov_jax.boundary.periodic import Sizes
-from steklov_jax.engine.arrays import running_minimum, xp
-from steklov_jax.engine.programs import program
 from steklov_jax.operators.double_layer import Solver, solve_double_layer
 from steklov_jax.operators.neumann import centred, imbalance
 

@@ -9,10 +9,10 @@ denominator cancel, so the quotient stays accurate all the way to the boundary.
 import numpy as np
 from jaxtyping import Array, Complex, Float
 
+from steklov_jax.backends.arrays import as_complex, stop_gradient, xp
+from steklov_jax.backends.programs import program
 from steklov_jax.boundary import periodic
 from steklov_jax.boundary.nodes import Boundary
-from steklov_jax.engine.arrays import as_complex, stop_gradient, xp
-from steklov_jax.engine.programs import program
 from steklov_jax.operators.cauchy import cauchy_defect, curve_means
 from steklov_jax.operators.kernels import cauchy_sums, sums_at
 from steklov_jax.operators.logarithms import (

@@ -21,10 +21,10 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Array, Float
 
+from steklov_jax.backends.arrays import as_complex, stop_gradient, xp
 from steklov_jax.boundary import periodic
 from steklov_jax.boundary.nodes import Boundary
 from steklov_jax.boundary.sampling import Placement
-from steklov_jax.engine.arrays import as_complex, stop_gradient, xp
 from steklov_jax.operators.kernels import cauchy_sums
 
 # The finer grid integrates a V up to this frequency in t.

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from steklov_jax.backends import linalg
 from steklov_jax.boundary.nodes import Boundary
-from steklov_jax.engine import linalg
 from steklov_jax.operators.double_layer import solve_double_layer
 from steklov_jax.operators.neumann import (
     Assembled,

@@ -17,8 +17,8 @@ import jax
 import numpy as np
 from jax.extend.core import get_opaque_trace_state
 
+from steklov_jax.backends.choice import setting
 from steklov_jax.boundary.grid import Grid, GridSize, as_grid
-from steklov_jax.engine.choice import setting
 from steklov_jax.geometry.curve import Curve, path_of
 from steklov_jax.geometry.domain import Domain, as_domain, region_of
 from steklov_jax.geometry.neighbours import check_moving_corners

@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
-from steklov_jax.engine import loops
+from steklov_jax.backends import loops
 from steklov_jax.operators.linear import Operator
 from steklov_jax.spectrum.blocks import Block, cluster_labels
 

@@ -8,11 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Complex, Float
 
+from steklov_jax.backends.arrays import is_traced, to_jax, xp
+from steklov_jax.backends.programs import program
 from steklov_jax.boundary.grid import Grid, GridSize
 from steklov_jax.boundary.nodes import Boundary
 from steklov_jax.display import Tabular, digits
-from steklov_jax.engine.arrays import is_traced, to_jax, xp
-from steklov_jax.engine.programs import program
 from steklov_jax.errors import check_precision, require_x64
 from steklov_jax.operators.dirichlet import per_length
 from steklov_jax.spectrum.extension import extend

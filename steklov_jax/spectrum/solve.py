@@ -5,10 +5,10 @@ import math
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
+from steklov_jax.backends.arrays import is_traced, to_jax
+from steklov_jax.backends.programs import program
 from steklov_jax.boundary.grid import MAX_NODES, Grid, GridSize, as_grid
 from steklov_jax.boundary.survey import Survey, survey
-from steklov_jax.engine.arrays import is_traced, to_jax
-from steklov_jax.engine.programs import program
 from steklov_jax.errors import warn, whole_number
 from steklov_jax.geometry.curve import Curve
 from steklov_jax.geometry.domain import Domain, region_of

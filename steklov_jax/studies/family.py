@@ -7,12 +7,12 @@ from typing import Any
 import jax
 import numpy as np
 
+from steklov_jax.backends import visibility
+from steklov_jax.backends.arrays import is_traced, to_jax
+from steklov_jax.backends.programs import Store, jitted
+from steklov_jax.backends.snapshots import Snapshot, snapshot
 from steklov_jax.boundary.grid import MAX_NODES, Grid
 from steklov_jax.boundary.survey import Survey, survey
-from steklov_jax.engine import visibility
-from steklov_jax.engine.arrays import is_traced, to_jax
-from steklov_jax.engine.programs import Store, jitted
-from steklov_jax.engine.snapshots import Snapshot, snapshot
 from steklov_jax.errors import UNTRACEABLE, GeometryError, require_x64
 from steklov_jax.geometry.curve import Curve
 from steklov_jax.geometry.domain import Domain, region_of

@@ -12,11 +12,11 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 from scipy.optimize import linear_sum_assignment
 
+from steklov_jax.backends import loops
+from steklov_jax.backends.arrays import xp
+from steklov_jax.backends.programs import program
 from steklov_jax.boundary import periodic
 from steklov_jax.boundary.nodes import Boundary
-from steklov_jax.engine import loops
-from steklov_jax.engine.arrays import xp
-from steklov_jax.engine.programs import program
 
 # A match is sure if this share of a trace's square norm stays in its partner.
 SURE = 0.8

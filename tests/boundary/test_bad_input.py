@@ -9,7 +9,7 @@ import pytest
 
 import steklov_jax as sx
 from steklov_jax import curves
-from steklov_jax.engine.visibility import as_under_jit
+from steklov_jax.backends.visibility import as_under_jit
 
 pytestmark = pytest.mark.representative
 

@@ -11,7 +11,7 @@ from scipy.special import ellipe
 
 import steklov_jax as sx
 from steklov_jax import curves
-from steklov_jax.engine.arrays import using_numpy
+from steklov_jax.backends.arrays import using_numpy
 
 T = np.linspace(0, 7, 6).reshape(2, 3)
 

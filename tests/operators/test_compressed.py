@@ -10,8 +10,8 @@ from known_values import LARGE
 
 import steklov_jax as sx
 from steklov_jax import curves, progress
+from steklov_jax.backends import neighbourhoods
 from steklov_jax.boundary import grid
-from steklov_jax.engine import neighbourhoods
 from steklov_jax.operators import compressed, double_layer, kernels
 
 slow = pytest.mark.slow

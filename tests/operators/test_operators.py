@@ -10,8 +10,8 @@ from known_values import SINGLE_LAYER
 
 import steklov_jax as sx
 from steklov_jax import curves, operators
+from steklov_jax.backends.arrays import using_numpy
 from steklov_jax.boundary.grid import Grid
-from steklov_jax.engine.arrays import using_numpy
 from steklov_jax.geometry.domain import region_of
 from steklov_jax.operators import neumann
 from steklov_jax.spectrum.discrete import solve_on

@@ -12,8 +12,8 @@ from scipy import fft
 from scipy.interpolate import make_interp_spline
 
 from steklov_jax import curves
-from steklov_jax.engine import loops
-from steklov_jax.engine.arrays import xp
+from steklov_jax.backends import loops
+from steklov_jax.backends.arrays import xp
 from steklov_jax.geometry.curve import Curve
 from steklov_jax.geometry.equations import Jet, side_of
 from steklov_jax.geometry.functions import Explicit

@@ -8,10 +8,10 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float
 
+from steklov_jax.backends.programs import worth_compiling
+from steklov_jax.backends.visibility import as_under_jit
 from steklov_jax.boundary.grid import Grid, GridSize
 from steklov_jax.boundary.survey import Survey
-from steklov_jax.engine.programs import worth_compiling
-from steklov_jax.engine.visibility import as_under_jit
 from steklov_jax.errors import GeometryError, check_precision
 from steklov_jax.geometry.path import Region
 from steklov_jax.spectrum.guess import automatic_limit, first_guess

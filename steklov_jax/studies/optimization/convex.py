@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from jaxtyping import Array, ArrayLike, Complex
 
-from steklov_jax.engine.arrays import is_traced, to_jax, xp
-from steklov_jax.engine.programs import program
+from steklov_jax.backends.arrays import is_traced, to_jax, xp
+from steklov_jax.backends.programs import program
 from steklov_jax.errors import check_precision, require_x64
 from steklov_jax.geometry.curve import Curve
 from steklov_jax.geometry.equations import Jet, about_origin, series

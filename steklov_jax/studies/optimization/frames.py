@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Complex, Int
 
-from steklov_jax.engine.arrays import to_jax
+from steklov_jax.backends.arrays import to_jax
 from steklov_jax.geometry.curve import Curve
 from steklov_jax.geometry.domain import Domain, as_domain
 

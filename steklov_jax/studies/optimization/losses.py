@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from steklov_jax.engine.programs import jitted
+from steklov_jax.backends.programs import jitted
 
 
 def soft_minimum(values: ArrayLike, sharpness: ArrayLike) -> Float[Array, "..."]:

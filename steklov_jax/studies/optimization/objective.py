@@ -11,10 +11,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from steklov_jax.backends.arrays import to_jax
+from steklov_jax.backends.programs import runs_on_host, worth_compiling
+from steklov_jax.backends.visibility import as_under_jit
 from steklov_jax.boundary.grid import Grid
-from steklov_jax.engine.arrays import to_jax
-from steklov_jax.engine.programs import runs_on_host, worth_compiling
-from steklov_jax.engine.visibility import as_under_jit
 from steklov_jax.errors import UNTRACEABLE
 from steklov_jax.spectrum.refinement import Refinement
 

@@ -12,9 +12,9 @@ import numpy as np
 from jax import lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from steklov_jax.backends import batches
+from steklov_jax.backends.threads import one_blas_thread
 from steklov_jax.boundary.grid import Grid
-from steklov_jax.engine import batches
-from steklov_jax.engine.threads import one_blas_thread
 from steklov_jax.operators.double_layer import DENSE_NODES
 from steklov_jax.studies.family import Family, lowest_modes
 from steklov_jax.studies.matching import Modes

@@ -16,10 +16,10 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from steklov_jax.backends.programs import worth_compiling
+from steklov_jax.backends.visibility import as_under_jit
 from steklov_jax.boundary.grid import MIN_NODES, Grid, GridSize
 from steklov_jax.boundary.survey import Survey
-from steklov_jax.engine.programs import worth_compiling
-from steklov_jax.engine.visibility import as_under_jit
 from steklov_jax.errors import GeometryError
 from steklov_jax.spectrum.guess import first_guess
 from steklov_jax.spectrum.resolution import resolve

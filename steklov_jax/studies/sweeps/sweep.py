@@ -8,8 +8,8 @@ import jax
 import numpy as np
 
 from steklov_jax import progress as display
+from steklov_jax.backends.meshes import without_mesh
 from steklov_jax.boundary.grid import GridSize
-from steklov_jax.engine.meshes import without_mesh
 from steklov_jax.errors import require_x64, warn
 from steklov_jax.saving.archive import FilePath
 from steklov_jax.spectrum.solve import check_count, check_tolerance

@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from steklov_jax.engine.arrays import is_traced
+from steklov_jax.backends.arrays import is_traced
 from steklov_jax.errors import check_precision
 from steklov_jax.studies.family import FamilyFunction
 

@@ -8,10 +8,10 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float
 
+from steklov_jax.backends.arrays import to_jax
+from steklov_jax.backends.programs import on_host
+from steklov_jax.backends.visibility import as_under_jit
 from steklov_jax.boundary.grid import Grid
-from steklov_jax.engine.arrays import to_jax
-from steklov_jax.engine.programs import on_host
-from steklov_jax.engine.visibility import as_under_jit
 from steklov_jax.errors import UNTRACEABLE
 from steklov_jax.geometry.curve import Curve
 from steklov_jax.geometry.domain import Domain, region_of

@@ -10,8 +10,8 @@ from jax import lax
 
 import steklov_jax as sx
 from steklov_jax import curves
+from steklov_jax.backends import batches, programs
 from steklov_jax.boundary.grid import Grid
-from steklov_jax.engine import batches, programs
 from steklov_jax.studies.sweeps import devices
 
 SHAPES = 7  # no array of the solver has this size

@@ -10,9 +10,9 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array
 
-from steklov_jax.engine.arrays import in_numpy
-from steklov_jax.engine.batches import in_batch
-from steklov_jax.engine.meshes import Axes, axes_of, vary, varying
+from steklov_jax.backends.arrays import in_numpy
+from steklov_jax.backends.batches import in_batch
+from steklov_jax.backends.meshes import Axes, axes_of, vary, varying
 
 _T = TypeVar("_T")
 

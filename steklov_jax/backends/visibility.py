@@ -9,8 +9,8 @@ import numpy as np
 from jax import lax
 from jax.extend.core import concrete_or_error
 
-from steklov_jax.engine.arrays import in_numpy, under_jit
-from steklov_jax.engine.choice import setting
+from steklov_jax.backends.arrays import in_numpy, under_jit
+from steklov_jax.backends.choice import setting
 
 _blind = ContextVar("blind", default=False)
 

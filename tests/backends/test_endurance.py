@@ -16,7 +16,7 @@ PROGRAM = """
 import gc, json, pathlib, jax
 jax.config.update("jax_enable_x64", True)
 import jax.numpy as jnp, numpy as np, steklov_jax as sx
-from steklov_jax.engine import programs
+from steklov_jax.backends import programs
 random, usage = np.random.default_rng(0), []
 {setup}
 for index in range({count}):

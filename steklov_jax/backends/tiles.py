@@ -8,8 +8,8 @@ import jax
 import numpy as np
 from jaxtyping import Array
 
-from steklov_jax.engine.arrays import in_numpy, using_jax
-from steklov_jax.engine.programs import Store, layout
+from steklov_jax.backends.arrays import in_numpy, using_jax
+from steklov_jax.backends.programs import Store, layout
 
 TILE = 256
 CHUNK = 512

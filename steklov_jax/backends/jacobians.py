@@ -12,11 +12,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from steklov_jax.engine.arrays import is_traced, to_jax, using_numpy
-from steklov_jax.engine.programs import jitted, runs_on_host
-from steklov_jax.engine.threads import one_blas_thread
-from steklov_jax.engine.tiles import CHUNK, fixed, pieces
-from steklov_jax.engine.visibility import concrete
+from steklov_jax.backends.arrays import is_traced, to_jax, using_numpy
+from steklov_jax.backends.programs import jitted, runs_on_host
+from steklov_jax.backends.threads import one_blas_thread
+from steklov_jax.backends.tiles import CHUNK, fixed, pieces
+from steklov_jax.backends.visibility import concrete
 
 _ROWS = 16
 

@@ -7,8 +7,8 @@ import numpy as np
 import shapely
 from jaxtyping import Array
 
-from steklov_jax.engine.arrays import in_numpy, xp
-from steklov_jax.engine.loops import map_blocks
+from steklov_jax.backends.arrays import in_numpy, xp
+from steklov_jax.backends.loops import map_blocks
 
 _BLOCK, _RUN = 32, 8
 _FEW = 512

@@ -11,10 +11,10 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 from scipy.linalg import blas, lapack
 
-from steklov_jax.engine.arrays import in_numpy
-from steklov_jax.engine.batches import batchable, in_batch
-from steklov_jax.engine.loops import cond
-from steklov_jax.engine.meshes import vary, varying
+from steklov_jax.backends.arrays import in_numpy
+from steklov_jax.backends.batches import batchable, in_batch
+from steklov_jax.backends.loops import cond
+from steklov_jax.backends.meshes import vary, varying
 
 
 def lu(matrix: Float[Array, "N N"]) -> tuple[Float[Array, "N N"], Int[Array, " N"]]:

@@ -14,7 +14,7 @@ import jax
 from jax import lax
 from jax.sharding import NamedSharding, PartitionSpec
 
-from steklov_jax.engine.choice import setting
+from steklov_jax.backends.choice import setting
 
 _T = TypeVar("_T")
 Axes = frozenset[Any]

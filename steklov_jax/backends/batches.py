@@ -12,9 +12,9 @@ from typing import Any, TypeVar
 import jax
 from jax import lax
 
-from steklov_jax.engine import meshes
-from steklov_jax.engine.arrays import in_numpy
-from steklov_jax.engine.choice import setting
+from steklov_jax.backends import meshes
+from steklov_jax.backends.arrays import in_numpy
+from steklov_jax.backends.choice import setting
 
 _T = TypeVar("_T")
 

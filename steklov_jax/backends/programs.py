@@ -13,11 +13,11 @@ from typing import Any, TypeVar
 import jax
 import numpy as np
 
-from steklov_jax.engine.arrays import in_numpy, is_traced, under_jit, using_jax, using_numpy
-from steklov_jax.engine.choice import engine, requested
-from steklov_jax.engine.meshes import automatically
-from steklov_jax.engine.precision import guarded
-from steklov_jax.engine.threads import one_blas_thread
+from steklov_jax.backends.arrays import in_numpy, is_traced, under_jit, using_jax, using_numpy
+from steklov_jax.backends.choice import engine, requested
+from steklov_jax.backends.meshes import automatically
+from steklov_jax.backends.precision import guarded
+from steklov_jax.backends.threads import one_blas_thread
 
 _T = TypeVar("_T")
 

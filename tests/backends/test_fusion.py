@@ -9,7 +9,7 @@ from core_helpers import egg
 
 import steklov_jax as sx
 from steklov_jax import curves
-from steklov_jax.engine.arrays import materialised
+from steklov_jax.backends.arrays import materialised
 
 
 def sines_in_matrices(fn):

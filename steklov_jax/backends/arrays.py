@@ -14,8 +14,8 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array
 
-from steklov_jax.engine.choice import setting
-from steklov_jax.engine.precision import guarded
+from steklov_jax.backends.choice import setting
+from steklov_jax.backends.precision import guarded
 
 _in_numpy = ContextVar("in_numpy", default=False)
 in_numpy = _in_numpy.get

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.extend.core import ClosedJaxpr, Jaxpr, Literal, jaxpr_as_fun, subjaxprs
 
-from steklov_jax.engine.meshes import assumed, vary, varying
+from steklov_jax.backends.meshes import assumed, vary, varying
 
 # A user context is part of the key of every cache of traces.
 _occasion = jax.make_user_context(default_value=None)
