@@ -8,7 +8,7 @@ from pathlib import Path
 import nbformat
 from nbclient import NotebookClient
 
-from steklov_jax.saving.files import replacing
+from steklov_jax.files.atomic import replacing
 
 ROOT = Path(__file__).resolve().parents[1]
 

@@ -17,7 +17,7 @@ from PIL import Image
 
 import steklov_jax as sx
 from steklov_jax import cli
-from steklov_jax.saving.files import replacing
+from steklov_jax.files.atomic import replacing
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 

@@ -11,7 +11,7 @@ import jax
 
 from scripts.bench import crossings, first_calls, large, polygons, processes, solves, tradeoff
 from scripts.bench.timing import Row
-from steklov_jax.saving.files import replacing
+from steklov_jax.files.atomic import replacing
 
 PAGE = Path(__file__).resolve().parents[2] / "docs" / "benchmark.md"
 # The tables of that page, and the rows of each.

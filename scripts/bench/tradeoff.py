@@ -10,7 +10,7 @@ import steklov_jax as sx
 from scripts import baseline
 from scripts.bench.solves import BASELINE, jitted
 from scripts.bench.timing import Work, medians, relative_error, with_best_threads
-from steklov_jax.saving.files import replacing
+from steklov_jax.files.atomic import replacing
 
 _RATIO = 2.0
 _SIZES = (16, 24, 32, 40, 48, 64)

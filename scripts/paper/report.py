@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import steklov_jax as sx
-from steklov_jax.saving.files import replacing
+from steklov_jax.files.atomic import replacing
 
 
 class Finding(NamedTuple):

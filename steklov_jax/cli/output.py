@@ -13,7 +13,7 @@ from typing import Any
 
 import steklov_jax as sx
 from steklov_jax.display import legible
-from steklov_jax.saving.files import writable
+from steklov_jax.files.atomic import writable
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ from matplotlib.animation import Animation
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 
+from steklov_jax.files.atomic import replacing, writable
 from steklov_jax.plot.canvas import whole_figure
-from steklov_jax.saving.files import replacing, writable
 
 _STILL = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff", ".webp")
 _ANIMATED = (".gif",)

@@ -8,7 +8,7 @@ import numpy as np
 from steklov_jax.boundary.grid import Grid, GridSize, adapted
 from steklov_jax.boundary.nodes import Boundary
 from steklov_jax.errors import require_x64
-from steklov_jax.saving.archive import FilePath, damaged, read_archive, write_archive
+from steklov_jax.files.archive import FilePath, damaged, read_archive, write_archive
 from steklov_jax.spectrum.result import Spectrum
 from steklov_jax.studies.crossings.result import Crossing
 from steklov_jax.studies.optimization.results import OptimalShape, Optimization

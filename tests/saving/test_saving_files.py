@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import steklov_jax as sx
-from steklov_jax.saving.files import replacing
+from steklov_jax.files.atomic import replacing
 
 SQUARE = Path(__file__).parents[1] / "data" / "saved_v1" / "square.npz"
 

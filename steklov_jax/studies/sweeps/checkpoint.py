@@ -11,7 +11,7 @@ import jax
 import numpy as np
 
 from steklov_jax.boundary.grid import Grid
-from steklov_jax.saving.archive import FilePath, damaged, read_archive, write_archive
+from steklov_jax.files.archive import FilePath, damaged, read_archive, write_archive
 from steklov_jax.studies.family import Family, same_shapes
 from steklov_jax.studies.sweeps import processes
 from steklov_jax.studies.sweeps.branches import Trail

@@ -13,7 +13,7 @@ import jax
 import numpy as np
 from jax.experimental import multihost_utils
 
-from steklov_jax.saving.archive import pack_archive, read_archive
+from steklov_jax.files.archive import pack_archive, read_archive
 
 _T = TypeVar("_T")
 _MESSAGE_BYTES = 1024

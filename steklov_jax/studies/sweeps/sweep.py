@@ -11,7 +11,7 @@ from steklov_jax import progress as display
 from steklov_jax.backends.meshes import without_mesh
 from steklov_jax.boundary.grid import GridSize
 from steklov_jax.errors import require_x64, warn
-from steklov_jax.saving.archive import FilePath
+from steklov_jax.files.archive import FilePath
 from steklov_jax.spectrum.solve import check_count, check_tolerance
 from steklov_jax.studies.family import Family, FamilyFunction
 from steklov_jax.studies.sweeps import processes

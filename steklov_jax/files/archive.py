@@ -19,7 +19,7 @@ from numpy.lib import format as npy
 
 from steklov_jax import __version__
 from steklov_jax.boundary.grid import Grid
-from steklov_jax.saving.files import replacing
+from steklov_jax.files.atomic import replacing
 
 FORMAT = "steklov_jax"
 VERSION = 1

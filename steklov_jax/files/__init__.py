@@ -1,0 +1,1 @@
+"""Atomic writes, and the archive that holds saved results, checkpoints and messages."""
