@@ -12,12 +12,12 @@ from steklov_jax.boundary.placement import place
 from steklov_jax.boundary.sampling import sample
 from steklov_jax.boundary.survey import Survey, survey
 from steklov_jax.boundary.validity import is_valid
+from steklov_jax.equations.laplace.cauchy import flux_of
+from steklov_jax.equations.laplace.double_layer import solver_for
 from steklov_jax.errors import check_precision, warn
 from steklov_jax.geometry.curve import Curve
 from steklov_jax.geometry.domain import Domain, region_of
 from steklov_jax.geometry.path import Region
-from steklov_jax.operators.cauchy import flux_of
-from steklov_jax.operators.double_layer import solver_for
 
 _CROWDED = 0.03  # of a curve's mean step: only nodes this close together are ever left out
 _TRUSTED = 1e-7  # of the mean |∂u/∂n|

@@ -18,13 +18,13 @@ from steklov_jax.boundary.nodes import Boundary
 from steklov_jax.boundary.sampling import deepest_points, equal_steps, sample
 from steklov_jax.boundary.survey import survey
 from steklov_jax.boundary.validity import is_valid
+from steklov_jax.equations.laplace.double_layer import DENSE_NODES
+from steklov_jax.equations.laplace.kernels import cauchy_kernel
 from steklov_jax.errors import GeometryError, require_x64
 from steklov_jax.geometry.curve import Curve
 from steklov_jax.geometry.domain import Domain, region_of
 from steklov_jax.geometry.path import Path, Region
-from steklov_jax.operators.double_layer import DENSE_NODES
-from steklov_jax.operators.kernels import cauchy_kernel
-from steklov_jax.operators.linear import solve_rows
+from steklov_jax.linalg.solves import solve_rows
 
 Matrix = Float[Array, "n n"]
 

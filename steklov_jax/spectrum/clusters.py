@@ -16,8 +16,8 @@ from steklov_jax.boundary.grid import GridSize
 from steklov_jax.errors import check_precision, whole_number
 from steklov_jax.geometry.curve import Curve
 from steklov_jax.geometry.domain import Domain, region_of
+from steklov_jax.linalg.eigenpairs import cluster_labels
 from steklov_jax.progress import if_long
-from steklov_jax.spectrum.blocks import cluster_labels
 from steklov_jax.spectrum.derivatives import matrix_of
 from steklov_jax.spectrum.refinement import refinable
 from steklov_jax.spectrum.solve import check_count, solution_for

@@ -15,9 +15,9 @@ import numpy as np
 from steklov_jax.backends import linalg
 from steklov_jax.boundary import periodic
 from steklov_jax.boundary.nodes import Boundary
-from steklov_jax.operators.double_layer import solve_double_layer
-from steklov_jax.operators.neumann import Assembled, imbalance, symmetrised
-from steklov_jax.spectrum.blocks import Block, cluster_labels, worst_residual
+from steklov_jax.equations.laplace.double_layer import solve_double_layer
+from steklov_jax.equations.laplace.neumann import Assembled, imbalance, symmetrised
+from steklov_jax.linalg.eigenpairs import Block, cluster_labels, worst_residual
 
 _DEPTH = 24  # blocks of each basis before it starts again
 _RESIDUAL = 1e-12  # about the error of compression

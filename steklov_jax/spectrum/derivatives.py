@@ -29,14 +29,14 @@ from steklov_jax.backends.programs import jitted, program
 from steklov_jax.boundary.grid import compiled_limit
 from steklov_jax.boundary.nodes import Boundary
 from steklov_jax.boundary.sampling import sample_nodes
+from steklov_jax.equations.laplace import hadamard
+from steklov_jax.equations.laplace.double_layer import solver_for
+from steklov_jax.equations.laplace.neumann import Assembled, symmetrised
+from steklov_jax.equations.mixed import assemble_mixed, held_down, respond, sinks_for
 from steklov_jax.geometry.path import Path, Region
-from steklov_jax.operators.double_layer import solver_for
-from steklov_jax.operators.mixed import assemble_mixed, held_down, respond, sinks_for
-from steklov_jax.operators.neumann import Assembled, symmetrised
-from steklov_jax.spectrum import hadamard
-from steklov_jax.spectrum.blocks import cluster_labels
+from steklov_jax.linalg.eigenpairs import cluster_labels
+from steklov_jax.linalg.resolvent import reduced_resolvent
 from steklov_jax.spectrum.discrete import Solution
-from steklov_jax.spectrum.resolvent import reduced_resolvent
 
 Modes = tuple[int, int]
 

@@ -21,10 +21,10 @@ from steklov_jax.boundary.nodes import Boundary
 from steklov_jax.boundary.placement import place
 from steklov_jax.boundary.sampling import Placement, map_region, sample, sample_nodes
 from steklov_jax.boundary.validity import is_valid
+from steklov_jax.equations.laplace.neumann import Assembled
 from steklov_jax.geometry.equations import Polygon
 from steklov_jax.geometry.path import Region
-from steklov_jax.operators.neumann import Assembled
-from steklov_jax.spectrum.blocks import Block
+from steklov_jax.linalg.eigenpairs import Block
 from steklov_jax.spectrum.eigensolver import leading_block
 from steklov_jax.spectrum.estimate import Estimate, companion_sizes, estimate, probe_sizes
 

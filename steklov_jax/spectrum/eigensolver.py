@@ -17,7 +17,7 @@ from steklov_jax.backends.arrays import shapes_may_vary, xp
 from steklov_jax.backends.batches import in_batch
 from steklov_jax.boundary import periodic
 from steklov_jax.boundary.nodes import Boundary
-from steklov_jax.operators.double_layer import (
+from steklov_jax.equations.laplace.double_layer import (
     DENSE_NODES,
     Coarse,
     Solver,
@@ -27,10 +27,10 @@ from steklov_jax.operators.double_layer import (
     precondition,
     prepare,
 )
-from steklov_jax.operators.mixed import assemble_mixed, respond, sinks_for
-from steklov_jax.operators.neumann import Assembled, assemble, centred, imbalance
+from steklov_jax.equations.laplace.neumann import Assembled, assemble, centred, imbalance
+from steklov_jax.equations.mixed import assemble_mixed, respond, sinks_for
+from steklov_jax.linalg.eigenpairs import Block, worst_residual
 from steklov_jax.progress import tick
-from steklov_jax.spectrum.blocks import Block, worst_residual
 from steklov_jax.spectrum.davidson import davidson_block
 from steklov_jax.spectrum.lanczos import DEPTH, lanczos_block
 

@@ -17,8 +17,8 @@ from steklov_jax.backends.programs import program
 from steklov_jax.boundary import periodic
 from steklov_jax.boundary.nodes import Boundary
 from steklov_jax.boundary.periodic import Sizes
-from steklov_jax.operators.double_layer import Solver, solve_double_layer
-from steklov_jax.operators.neumann import centred, imbalance
+from steklov_jax.equations.laplace.double_layer import Solver, solve_double_layer
+from steklov_jax.equations.laplace.neumann import centred, imbalance
 
 # Past this defect perturbation theory says nothing, and no digit is vouched for.
 _UNRESOLVED = 0.02

@@ -12,8 +12,8 @@ import numpy as np
 
 from steklov_jax.backends import linalg
 from steklov_jax.boundary.nodes import Boundary
-from steklov_jax.operators.double_layer import solve_double_layer
-from steklov_jax.operators.neumann import (
+from steklov_jax.equations.laplace.double_layer import solve_double_layer
+from steklov_jax.equations.laplace.neumann import (
     Assembled,
     centred,
     imbalance,
@@ -21,7 +21,7 @@ from steklov_jax.operators.neumann import (
     symmetrised,
     transposed,
 )
-from steklov_jax.spectrum.blocks import Block, cluster_labels, worst_residual
+from steklov_jax.linalg.eigenpairs import Block, cluster_labels, worst_residual
 
 DEPTH = 12  # blocks of a Krylov space before it starts again
 _MAX_STEPS = 1000

@@ -8,8 +8,8 @@ import numpy as np
 
 from steklov_jax.boundary.grid import Grid
 from steklov_jax.boundary.survey import Survey
+from steklov_jax.equations.laplace.double_layer import DENSE_NODES
 from steklov_jax.geometry.path import Region
-from steklov_jax.operators.double_layer import DENSE_NODES
 from steklov_jax.spectrum.discrete import Solution, estimate_of, solve_on
 from steklov_jax.spectrum.estimate import Estimate
 from steklov_jax.spectrum.guess import EQUAL_NODES, automatic_limit, first_guess, grid_of

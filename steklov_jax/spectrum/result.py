@@ -13,9 +13,9 @@ from steklov_jax.backends.programs import program
 from steklov_jax.boundary.grid import Grid, GridSize
 from steklov_jax.boundary.nodes import Boundary
 from steklov_jax.display import Tabular, digits
+from steklov_jax.equations.laplace.extension import extend
 from steklov_jax.errors import check_precision, require_x64
 from steklov_jax.operators.dirichlet import per_length
-from steklov_jax.spectrum.extension import extend
 
 
 @jax.tree_util.register_dataclass

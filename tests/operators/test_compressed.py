@@ -12,7 +12,7 @@ import steklov_jax as sx
 from steklov_jax import curves, progress
 from steklov_jax.backends import neighbourhoods
 from steklov_jax.boundary import grid
-from steklov_jax.operators import compressed, double_layer, kernels
+from steklov_jax.equations.laplace import compressed, double_layer, kernels
 
 slow = pytest.mark.slow
 SLOPE = np.tan(np.deg2rad(5))

@@ -15,7 +15,7 @@ from steklov_jax.boundary.grid import Grid
 from steklov_jax.errors import UNTRACEABLE
 from steklov_jax.geometry.curve import Curve
 from steklov_jax.geometry.domain import Domain, region_of
-from steklov_jax.spectrum.blocks import cluster_labels
+from steklov_jax.linalg.eigenpairs import cluster_labels
 from steklov_jax.spectrum.derivatives import matrix_of
 from steklov_jax.spectrum.solve import eigenvalues, solution_for
 from steklov_jax.studies.optimization.vectors import unflat

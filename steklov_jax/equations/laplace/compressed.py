@@ -13,8 +13,8 @@ import numpy as np
 from scipy.linalg import lapack
 
 from steklov_jax.boundary.nodes import Boundary
-from steklov_jax.operators.kernels import Part
-from steklov_jax.operators.skeletons import Skeleton, scaling, skeletonise
+from steklov_jax.equations.laplace.kernels import Part
+from steklov_jax.equations.laplace.skeletons import Skeleton, scaling, skeletonise
 from steklov_jax.progress import tick
 
 # Past this many nodes the blocks of M are not stored. That halves the memory, but takes time.

@@ -14,16 +14,16 @@ from jaxtyping import Array, Bool, Float
 
 from steklov_jax.backends.arrays import add_at, xp
 from steklov_jax.boundary.nodes import Boundary
-from steklov_jax.operators.double_layer import Solver, solve_double_layer
-from steklov_jax.operators.kernels import apply_both, apply_kernel, kernel_matrix
-from steklov_jax.operators.linear import Factors
-from steklov_jax.operators.logarithms import (
+from steklov_jax.equations.laplace.double_layer import Solver, solve_double_layer
+from steklov_jax.equations.laplace.kernels import apply_both, apply_kernel, kernel_matrix
+from steklov_jax.equations.laplace.logarithms import (
     Logarithms,
     conjugate_from_flux,
     logarithms,
     split_flux,
     spread_strengths,
 )
+from steklov_jax.linalg.solves import Factors
 
 # Up to this many nodes it pays to store the kernel M beside the factorisation.
 _STORED_NODES = 4096

@@ -6,10 +6,14 @@ from jaxtyping import Array, Complex, Float
 from steklov_jax.backends.arrays import xp
 from steklov_jax.boundary import periodic
 from steklov_jax.boundary.nodes import Boundary
-from steklov_jax.operators.double_layer import Solver, apply_double_layer, solve_double_layer
-from steklov_jax.operators.kernels import apply_kernel
-from steklov_jax.operators.linear import solve_rows
-from steklov_jax.operators.logarithms import logarithms
+from steklov_jax.equations.laplace.double_layer import (
+    Solver,
+    apply_double_layer,
+    solve_double_layer,
+)
+from steklov_jax.equations.laplace.kernels import apply_kernel
+from steklov_jax.equations.laplace.logarithms import logarithms
+from steklov_jax.linalg.solves import solve_rows
 
 
 def cauchy_defect(

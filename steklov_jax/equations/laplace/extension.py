@@ -13,9 +13,9 @@ from steklov_jax.backends.arrays import as_complex, stop_gradient, xp
 from steklov_jax.backends.programs import program
 from steklov_jax.boundary import periodic
 from steklov_jax.boundary.nodes import Boundary
-from steklov_jax.operators.cauchy import cauchy_defect, curve_means
-from steklov_jax.operators.kernels import cauchy_sums, sums_at
-from steklov_jax.operators.logarithms import (
+from steklov_jax.equations.laplace.cauchy import cauchy_defect, curve_means
+from steklov_jax.equations.laplace.kernels import cauchy_sums, sums_at
+from steklov_jax.equations.laplace.logarithms import (
     conjugate_from_flux,
     length_scale,
     logarithms,

@@ -20,9 +20,9 @@ from steklov_jax.backends.batches import batchable, in_batch
 from steklov_jax.backends.linalg import implicit_solve
 from steklov_jax.boundary import periodic
 from steklov_jax.boundary.nodes import Boundary
-from steklov_jax.operators.compressed import Compressed
-from steklov_jax.operators.kernels import apply_kernel, cauchy_kernel, with_sums
-from steklov_jax.operators.linear import (
+from steklov_jax.equations.laplace.compressed import Compressed
+from steklov_jax.equations.laplace.kernels import apply_kernel, cauchy_kernel, with_sums
+from steklov_jax.linalg.solves import (
     Factors,
     lu_factors,
     minimal_residual,

@@ -25,7 +25,7 @@ from steklov_jax.backends.arrays import as_complex, stop_gradient, xp
 from steklov_jax.boundary import periodic
 from steklov_jax.boundary.nodes import Boundary
 from steklov_jax.boundary.sampling import Placement
-from steklov_jax.operators.kernels import cauchy_sums
+from steklov_jax.equations.laplace.kernels import cauchy_sums
 
 # The finer grid integrates a V up to this frequency in t.
 FREQUENCY = 512

@@ -4,8 +4,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from steklov_jax.backends import loops
-from steklov_jax.operators.linear import Operator
-from steklov_jax.spectrum.blocks import Block, cluster_labels
+from steklov_jax.linalg.eigenpairs import Block, cluster_labels
+from steklov_jax.linalg.solves import Operator
 
 _TOLERANCE = 1e-11
 _MAX_STEPS = 400

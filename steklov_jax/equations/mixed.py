@@ -17,9 +17,9 @@ from steklov_jax.backends.arrays import xp
 from steklov_jax.backends.batches import batchable
 from steklov_jax.backends.linalg import implicit_solve
 from steklov_jax.boundary.nodes import Boundary
-from steklov_jax.operators.double_layer import Solver
-from steklov_jax.operators.linear import lu_factors, substitute
-from steklov_jax.operators.neumann import Assembled, Bordered, assemble, symmetrised
+from steklov_jax.equations.laplace.double_layer import Solver
+from steklov_jax.equations.laplace.neumann import Assembled, Bordered, assemble, symmetrised
+from steklov_jax.linalg.solves import lu_factors, substitute
 
 
 def assemble_mixed(boundary: Boundary, solver: Solver, explicit: bool) -> Assembled:

@@ -17,7 +17,7 @@ from steklov_jax.backends.arrays import add_at, as_complex, shapes_may_vary, xp
 from steklov_jax.backends.tiles import TILE, pairwise
 from steklov_jax.boundary.boxes import Points
 from steklov_jax.boundary.nodes import Boundary, separation
-from steklov_jax.operators.multipoles import fast_sums
+from steklov_jax.equations.laplace.multipoles import fast_sums
 
 Part = Literal["real", "imag"]
 

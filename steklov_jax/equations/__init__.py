@@ -1,0 +1,1 @@
+"""The equations that the solver can solve."""
