@@ -32,7 +32,10 @@ def while_loop(going: Callable[[_T], Any], step: Callable[[_T], _T], state: _T) 
 def fori_loop(
     start: Any, stop: Any, step: Callable[[Any, Any], Any], state: Any, most: int | None = None
 ) -> Any:
-    """Given the ``most`` that ``stop`` can be, a batch takes so many turns and asks nobody."""
+    """As `lax.fori_loop`, where ``most`` is an upper bound on ``stop``, if one is known.
+
+    In a true batch the loop then runs a fixed number of steps, so a GPU never waits for the host.
+    """
     if in_numpy():
         for index in range(start, stop):
             state = step(index, state)
@@ -55,6 +58,36 @@ def cond(condition: Any, if_true: Callable[..., _T], if_false: Callable[..., _T]
         return if_true(*args) if condition else if_false(*args)
     axes = axes_of((condition, args), partial(if_true, *args), partial(if_false, *args))
     return lax.cond(condition, _varying(if_true, axes), _varying(if_false, axes), *args)
+
+
+def repeat(
+    start: Any,
+    last: Any,
+    step: Callable[[Any, _T], _T],
+    before_last: Callable[[_T], _T],
+    state: _T,
+    most: int | None = None,
+) -> _T:
+    """The steps from ``start`` to ``last`` inclusive, with ``before_last`` ahead of the last.
+
+    Give ``most``, as for `fori_loop`, if a step is cheap. An expensive step is traced only once,
+    which halves the time to compile it.
+    """
+    if in_numpy() or in_batch() or most is not None:
+        return step(last, before_last(fori_loop(start, last, step, state, most)))
+
+    def any_step(index: Array, state: _T) -> _T:
+        return step(index, cond(index == last, before_last, lambda state: state, state))
+
+    return fori_loop(start, last + 1, any_step, state)
+
+
+def shortcut(allowed: Any, quick: Callable[..., _T], general: Callable[..., _T], *args: Any) -> _T:
+    """``quick`` if it is allowed, and otherwise ``general``, which is right in every case.
+
+    A true batch would run both branches of a `cond`, so it runs ``general`` alone.
+    """
+    return general(*args) if in_batch() else cond(allowed, quick, general, *args)
 
 
 def each(fn: Callable[..., Any], *arrays: Any) -> Any:

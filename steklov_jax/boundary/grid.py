@@ -56,9 +56,12 @@ class Grid:
             return repr(self.n)
         return f"({', '.join(map(repr, self.n[:3]))}, … {sum(self.sizes)} in all)"  # type: ignore[index]
 
-    def finer(self) -> "Grid":
-        """This grid with about √2 times the nodes on every curve."""
-        return Grid(tuple(next_size(size) for size in self.sizes), self.adapted)
+    def finer(self, levels: int = 1) -> "Grid":
+        """This grid with about √2 times the nodes on every curve, for each of the ``levels``."""
+        sizes = self.sizes
+        for _ in range(levels):
+            sizes = tuple(map(next_size, sizes))
+        return Grid(sizes, self.adapted)
 
     def covering(self, other: "Grid") -> "Grid":
         """A grid that serves wherever this one or the other does."""

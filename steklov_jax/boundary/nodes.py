@@ -1,4 +1,4 @@
-"""A sampled boundary: all that the operators know of a domain."""
+"""A sampled boundary: all that the solver knows of a domain."""
 
 from __future__ import annotations
 
@@ -12,6 +12,8 @@ from jaxtyping import Array, Bool, Complex, Float, Int
 from steklov_jax.backends.arrays import xp
 from steklov_jax.boundary.periodic import Sizes, differences, map_curves, spread
 
+# A node whose step exceeds its distance from a corner by this factor is not resolved. With grading
+# of order p the j-th node has a factor of about p/j, so these are the last two or three.
 _UNRESOLVED = 4
 
 
@@ -30,6 +32,7 @@ class Boundary:
         centres: a point deep inside each curve that needs a logarithm. These are the last
             curves: the holes, or all the obstacles if there are several.
         dirichlet: the nodes where u = 0, if any side has that condition. Their weight is 0.
+        equation: as in the `Region` that was sampled.
     """
 
     anchors: Complex[Array, " N"] | None
@@ -43,6 +46,7 @@ class Boundary:
     cornered: tuple[bool, ...] = field(metadata={"static": True})
     bounded: bool = field(metadata={"static": True})
     dirichlet: Bool[Array, " N"] | None = None
+    equation: Any = None
 
     @property
     def size(self) -> int:
@@ -53,9 +57,14 @@ class Boundary:
         return self.offsets if self.anchors is None else self.anchors + self.offsets
 
     @property
+    def measure(self) -> Float[Array, " N"]:
+        """The share of the boundary that each node stands for. In the plane it is ds."""
+        return self.ds if self.equation is None else self.equation.measure(self)
+
+    @property
     def mass(self) -> Float[Array, " N"]:
-        """w·ds, the weights of the inner product."""
-        return self.weight * self.ds
+        """σ = w·ds, the weights of the inner product."""
+        return self.weight * self.measure
 
     @property
     def graded(self) -> Bool[Array, " N"]:
@@ -63,11 +72,11 @@ class Boundary:
         return spread(xp.array(self.cornered), self.sizes)
 
     @property
-    def draining(self) -> Bool[Array, " N"]:
-        """The Dirichlet nodes that take a flux.
+    def resolved_dirichlet(self) -> Bool[Array, " N"]:
+        """The Dirichlet nodes at which the flux is an unknown.
 
-        Those nearest a corner do not: their steps far exceed their distances from it, and there
-        the discrete map is not positive.
+        Those nearest a corner get no flux: their steps far exceed their distances from it, and
+        there the discrete map is not positive.
         """
         assert self.dirichlet is not None
         return self.dirichlet & ~(self.graded & (self.ds > _UNRESOLVED * xp.abs(self.offsets)))
@@ -105,10 +114,12 @@ class Boundary:
             sizes=sizes,
         )
 
-    def fluxes(self, scaled: Float[Array, "m N"], sinks: Float[Array, "m N"] | None) -> Array:
+    def fluxes(
+        self, scaled: Float[Array, "m N"], dirichlet_flux: Float[Array, "m N"] | None
+    ) -> Array:
         """∂u/∂n·ds of eigenfunctions, from λ·u and their fluxes through the Dirichlet nodes."""
         flux = scaled * self.mass[..., None, :]
-        return flux if sinks is None else flux + sinks
+        return flux if dirichlet_flux is None else flux + dirichlet_flux
 
     def changes(self, values: Float[Array, "m N"]) -> Array:
         """The change of real values over one step, taken with the domain on the left."""

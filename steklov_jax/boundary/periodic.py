@@ -74,6 +74,11 @@ def curve_sums(values: Array, sizes: Sizes) -> Array:
     return map_curves(lambda v, _: v.sum(-1, keepdims=True), values, sizes, (1,) * len(sizes))
 
 
+def curve_maxima(values: Array, sizes: Sizes) -> Array:
+    """The largest value on each curve, with shape (..., curves)."""
+    return map_curves(lambda v, _: v.max(-1, keepdims=True), values, sizes, (1,) * len(sizes))
+
+
 def spread(values: Array, sizes: Sizes) -> Array:
     """One value a curve, repeated at each of its nodes."""
 

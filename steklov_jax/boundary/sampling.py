@@ -68,6 +68,11 @@ def sample(region: Region, placement: Placement) -> Boundary:
     return replace(boundary, centres=centres)
 
 
+def sample_like(region: Region, placement: Placement, boundary: Boundary) -> Boundary:
+    """`sample`, with the centres of a ``boundary`` that was sampled before."""
+    return replace(sample_nodes(region, placement), centres=boundary.centres)
+
+
 def sample_nodes(region: Region, placement: Placement) -> Boundary:
     """Evaluate every curve at its nodes, and orient it with the domain on its left."""
     sizes = placement.sizes
@@ -79,10 +84,18 @@ def sample_nodes(region: Region, placement: Placement) -> Boundary:
         area = ((points - points[0]).conj() * steps).imag.sum()
         turning = xp.full(s.shape, xp.where(area < 0, -1.0, 1.0))
         anchors = xp.zeros_like(points) if nodes.anchor is None and any(cornered) else nodes.anchor
-        held = path.is_dirichlet(nodes.t) if region.is_mixed else None
-        return anchors, nodes.offset, steps, nodes.speed * step, path.weight(nodes.t), turning, held
+        is_dirichlet = path.is_dirichlet(nodes.t) if region.is_mixed else None
+        return (
+            anchors,
+            nodes.offset,
+            steps,
+            nodes.speed * step,
+            path.weight(nodes.t),
+            turning,
+            is_dirichlet,
+        )
 
-    anchors, offsets, steps, ds, weight, turning, held = map_region(
+    anchors, offsets, steps, ds, weight, turning, is_dirichlet = map_region(
         on_curve, region.graded(placement.order), sizes, *placement.positions()
     )
     is_outer = (np.arange(len(sizes)) == 0) & region.bounded
@@ -99,7 +112,8 @@ def sample_nodes(region: Region, placement: Placement) -> Boundary:
         sizes,
         cornered,
         region.bounded,
-        held,
+        is_dirichlet,
+        region.equation,
     )
 
 

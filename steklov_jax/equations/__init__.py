@@ -1,1 +1,1 @@
-"""The equations that the solver can solve."""
+"""The equations. interface.py says what each must provide, and the solver asks no more."""

@@ -1,82 +1,128 @@
-"""The Neumann-to-Dirichlet map of a boundary on which some nodes have u = 0.
+"""Dirichlet parts, for any equation: the map R of a boundary on which some nodes have u = 0.
 
-Given a flux q through the other nodes, find the flux p through these, and a constant c, with
+Given a flux q through the other nodes, find the flux p through these, and the coefficients c of
+the equation's null modes Z, with
 
-    u = R(q + p) + c = 0 on the Dirichlet nodes,    Σ(q + p) = 0.
+    u = R(q + p) + c·Z = 0 on the Dirichlet nodes,    Z·(q + p) = 0.
 
+For Laplace's equation Z is the constant, and the second condition says that there is no net flux.
 The map from q to u is a Schur complement of the bordered R, so it is symmetric too, and it has no
-null space among constants. A flux is ∂u/∂n·ds, unscaled: then the block is conditioned like n, also
-on a graded grid. Masks stand in for subsets of nodes, whose sizes are not known under jit.
+null modes. A flux is ∂u/∂n·ds, unscaled: then the block is conditioned like n, also on a graded
+grid. Masks stand in for subsets of nodes, whose sizes are not known under jit.
+
+If R is a stored matrix, `MixedMap` factorises that block. If it is not, the eigensolver finds p
+along with the eigenvectors, from the `constraint`.
 """
 
+from dataclasses import dataclass
 from functools import partial
+from typing import Any, NamedTuple
 
-from jaxtyping import Array, Float
+import jax
+import numpy as np
+from jaxtyping import Array, Bool, Float
 
 from steklov_jax.backends.arrays import xp
 from steklov_jax.backends.batches import batchable
 from steklov_jax.backends.linalg import implicit_solve
+from steklov_jax.boundary import periodic
 from steklov_jax.boundary.nodes import Boundary
-from steklov_jax.equations.laplace.double_layer import Solver
-from steklov_jax.equations.laplace.neumann import Assembled, Bordered, assemble, symmetrised
-from steklov_jax.linalg.solves import lu_factors, substitute
+from steklov_jax.equations.choice import equation_of
+from steklov_jax.equations.interface import BoundaryMap
+from steklov_jax.equations.stored import Wrapper
+from steklov_jax.linalg.lanczos import Constraint
+from steklov_jax.linalg.solves import Factors, lu_factors, substitute
+
+# With so few Dirichlet nodes, one product for each costs less than iterating for their flux.
+_FEW_NODES = 128
 
 
-def assemble_mixed(boundary: Boundary, solver: Solver, explicit: bool) -> Assembled:
-    """As `assemble`. With Dirichlet nodes, R is formed and its bordered block factorised."""
-    if boundary.dirichlet is None:
-        return assemble(boundary, solver, explicit)
-    stored, held = assemble(boundary, solver, explicit=True), boundary.draining
-    assert stored.explicit is not None
-    block = xp.where(held[:, None] & held[None], stored.explicit, xp.diag(1.0 * ~held))
-    border = 1.0 * held[None]
-    bordered = xp.block([[block, border.T], [border, xp.zeros((1, 1))]])
-    return stored._replace(bordered=Bordered(lu_factors(bordered), stored.explicit, held))
+class _Bordered(NamedTuple):
+    """The matrix [[R, Zᵀ], [Z, 0]], and the factors of its block for p and c."""
+
+    matrix: Float[Array, "N N"]
+    null_modes: Float[Array, "m N"]
+    is_unknown: Bool[Array, " N+m"]  # whether an entry belongs to p or c
+    factors: Factors
 
 
-def respond(boundary: Boundary, stored: Assembled, flux: Float[Array, "m N"]) -> Array:
-    """The traces for these fluxes: by the symmetrised map, or by its Schur complement."""
-    traces = symmetrised(boundary, stored, flux)
-    return traces if boundary.dirichlet is None else held_down(boundary, stored, flux, traces)[0]
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class MixedMap(Wrapper):
+    """The map from q to u."""
+
+    bordered: _Bordered
+
+    @classmethod
+    def of(cls, inner: BoundaryMap) -> "MixedMap":
+        boundary, matrix = inner.boundary, inner.matrix()
+        nodes, null_modes = boundary.resolved_dirichlet, equation_of(boundary).null_modes(boundary)
+        block = xp.where(nodes[:, None] & nodes[None], matrix, xp.diag(1.0 * ~nodes))
+        border, count = null_modes * nodes[None], len(null_modes)
+        factors = lu_factors(xp.block([[block, border.T], [border, xp.zeros((count, count))]]))
+        is_unknown = xp.concatenate([nodes, xp.ones(count, bool)])
+        return cls(inner, _Bordered(matrix, null_modes, is_unknown, factors))
+
+    def apply(self, flux: Array) -> Array:
+        return self.complete(flux, self.inner.apply(flux))[0]
+
+    def dirichlet_flux(self, flux: Float[Array, "m N"]) -> Float[Array, "m N"]:
+        """The flux through the Dirichlet nodes, given the flux through the others."""
+        return self.complete(flux, self.inner.apply(flux))[1]
+
+    def complete(self, flux: Array, traces: Array) -> tuple[Array, Array]:
+        """u and p, given q and Rq."""
+        boundary = self.boundary
+        assert boundary.dirichlet is not None
+        rows = -xp.concatenate([traces, flux @ self.bordered.null_modes.T], axis=1)
+        found = implicit_solve(_equations, _solve, self.inner, self.bordered, rows)
+        found = found[:, : boundary.size]
+        traces = xp.where(boundary.dirichlet[None], 0, found)
+        return traces, xp.where(boundary.resolved_dirichlet[None], found, 0)
+
+    def on(self, boundary: Boundary) -> "MixedMap":
+        return MixedMap(self.inner.on(boundary), self.bordered)
+
+    @property
+    def without_dirichlet(self) -> BoundaryMap:
+        return self.inner
 
 
-def sinks_for(boundary: Boundary, stored: Assembled, flux: Float[Array, "m N"]) -> Array:
-    """The p that answers each q."""
-    return held_down(boundary, stored, flux, symmetrised(boundary, stored, flux))[1]
+def constraint(boundary: Boundary) -> Constraint:
+    """The Dirichlet condition of a concrete boundary, in the form that block Lanczos takes."""
+    nodes = np.asarray(boundary.resolved_dirichlet)
+    start: Any
+    if nodes.sum() <= _FEW_NODES:
+        start = 1.0 * (np.flatnonzero(nodes)[:, None] == np.arange(len(nodes)))
+    else:  # an even flux into each curve, which the preconditioner leaves out
+        curves = np.repeat(np.arange(len(boundary.sizes)), boundary.sizes)
+        start = (curves == np.unique(curves[nodes])[:, None]) * (nodes * boundary.ds)
+    precondition = partial(periodic.disk_flux, sizes=boundary.sizes)
+    return Constraint(nodes, equation_of(boundary).null_modes(boundary), start, precondition)
 
 
-def held_down(
-    boundary: Boundary, stored: Assembled, flux: Float[Array, "m N"], traces: Float[Array, "m N"]
-) -> tuple[Float[Array, "m N"], Float[Array, "m N"]]:
-    """u and p, given q and Rq. With ``stored.lean`` they are differentiable in ``boundary``."""
-    assert boundary.dirichlet is not None
-    rows = -xp.concatenate([traces, flux.sum(axis=1, keepdims=True)], axis=1)
-    operator = boundary, stored._replace(bordered=None)
-    found = implicit_solve(_apply, _solve, operator, stored.bordered, rows)[:, :-1]
-    return xp.where(boundary.dirichlet[None], 0, found), xp.where(boundary.draining[None], found, 0)
+def _equations(inner: BoundaryMap, rows: Array) -> Array:
+    """Rp + c·Z − u and Z·p. A row holds p where u is known, u elsewhere, and then c."""
+    boundary = inner.boundary
+    nodes, null_modes = boundary.resolved_dirichlet, equation_of(boundary).null_modes(boundary)
+    unknown, constants = rows[:, : boundary.size], rows[:, boundary.size :]
+    flux, traces = xp.where(nodes[None], unknown, 0), xp.where(nodes[None], 0, unknown)
+    residual = inner.apply(flux) + constants @ null_modes - traces
+    return xp.concatenate([residual, flux @ null_modes.T], axis=1)
 
 
-def _apply(operator: tuple[Boundary, Assembled], rows: Array) -> Array:
-    """Rp + c − u and Σp. A row holds p where u is known, u elsewhere, and then c."""
-    boundary, stored = operator
-    held, unknown, constants = boundary.draining[None], rows[:, :-1], rows[:, -1:]
-    sinks = xp.where(held, unknown, 0)
-    lack = symmetrised(boundary, stored, sinks) + constants - xp.where(held, 0, unknown)
-    return xp.concatenate([lack, sinks.sum(axis=1, keepdims=True)], axis=1)
-
-
-def _solve(bordered: Bordered, rows: Array, transpose: bool) -> Array:
-    """`_apply` is block triangular: p and c come first, and u follows from them."""
-    factors, matrix, held = bordered
-    inner = xp.append(held, True)[None]
+def _solve(bordered: _Bordered, rows: Array, transpose: bool) -> Array:
+    """`_equations` is block triangular: p and c come first, and u follows from them."""
+    matrix, null_modes, is_unknown, factors = bordered
     solve = partial(batchable(partial(substitute, transpose=False), rowwise=True), factors)
+    is_unknown = is_unknown[None]
 
-    def spread(rows: Array) -> Array:
-        traces = rows[:, :-1] @ matrix + rows[:, -1:]
-        return xp.concatenate([traces, rows[:, :-1].sum(axis=1, keepdims=True)], axis=1)
+    def multiply(rows: Array) -> Array:
+        flux, constants = rows[:, : len(matrix)], rows[:, len(matrix) :]
+        return xp.concatenate([flux @ matrix + constants @ null_modes, flux @ null_modes.T], axis=1)
 
     if transpose:
-        first = solve(xp.where(inner, rows + spread(xp.where(inner, 0, rows)), 0))
-        return xp.where(inner, first, -rows)
-    first = solve(xp.where(inner, rows, 0))
-    return xp.where(inner, first, spread(first) - rows)
+        first = solve(xp.where(is_unknown, rows + multiply(xp.where(is_unknown, 0, rows)), 0))
+        return xp.where(is_unknown, first, -rows)
+    first = solve(xp.where(is_unknown, rows, 0))
+    return xp.where(is_unknown, first, multiply(first) - rows)

@@ -31,6 +31,7 @@ class Domain:
 
     curves: tuple[Curve, ...]
     bounded: bool = field(metadata={"static": True})
+    _equation: Any = field(default=None, repr=False)  # see `Region`
 
     def length(self) -> Float[Array, ""]:
         """The length of the whole boundary, holes included."""
@@ -95,7 +96,7 @@ def region_of(domain: Domain | Curve) -> Region:
     domain = as_domain(domain)
     memo: Memo = {}
     paths = recorded(lambda: tuple(path_of(curve, memo) for curve in domain.curves))
-    return Region(paths, domain.bounded)
+    return Region(paths, domain.bounded, domain._equation)
 
 
 def _only_curves(caller: str, curves: tuple[Curve, ...]) -> tuple[Curve, ...]:

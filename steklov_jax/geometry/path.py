@@ -113,10 +113,15 @@ class Path:
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)
 class Region:
-    """A Domain at the time of one call."""
+    """A Domain at the time of one call.
+
+    Attributes:
+        equation: an `Equation` of steklov_jax.equations, or None for Laplace's.
+    """
 
     curves: tuple[Path, ...]
     bounded: bool = field(metadata={"static": True})
+    equation: Any = None
 
     @property
     def is_mixed(self) -> bool:

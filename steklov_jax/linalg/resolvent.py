@@ -1,28 +1,29 @@
-"""Solve (I − λᵢS)·y = r away from the cluster of each λᵢ: the heart of second derivatives."""
+"""Solve (I − S/θᵢ)·y = r away from the cluster of each θᵢ, as derivatives of eigenvectors need."""
 
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from steklov_jax.backends import loops
-from steklov_jax.linalg.eigenpairs import Block, cluster_labels
-from steklov_jax.linalg.solves import Operator
+from steklov_jax.linalg.eigenpairs import Eigenpairs, Operator, cluster_labels
+from steklov_jax.linalg.solves import Iterated, dot
 
-_TOLERANCE = 1e-11
+_TOLERANCE = 1e-11  # a hundred times the residuals of the eigenvectors that are projected out
+# Conjugate gradients take about 13/√gap steps, and the block reaches a gap of 1e-3 or more.
 _MAX_STEPS = 400
 
 
 def reduced_resolvent(
-    operator: Operator, block: Block, same: Bool[Array, "k b"], rows: Float[Array, "k N"]
-) -> Float[Array, "k N"]:
+    operator: Operator, block: Eigenpairs, same: Bool[Array, "k b"], rows: Float[Array, "k N"]
+) -> Iterated:
     """Row i of the result solves the equation for mode i, with its cluster projected out.
 
-    Along the converged vectors the solution is a division by the gap. On the rest I − λᵢS is
+    Along the converged vectors the solution is a division by the gap. On the rest I − S/θᵢ is
     positive definite, and conjugate gradients converge fast, preconditioned by the block's
     other Ritz pairs.
     """
     k = len(rows)
-    eigenvalues = 1 / block.values[:k, None]
-    gaps = jnp.where(same, jnp.inf, (block.values[:k, None] - block.values[None]) * eigenvalues)
+    inverses = 1 / block.values[:k, None]
+    gaps = jnp.where(same, jnp.inf, (block.values[:k, None] - block.values[None]) * inverses)
     labels = cluster_labels(block.values)
     converged = (labels <= labels[k - 1])[None]
 
@@ -35,9 +36,6 @@ def reduced_resolvent(
     def precondition(rows: Array) -> Array:
         return rows + along_block(rows, jnp.where(converged, -1, 1 / gaps - 1))
 
-    def dot(a: Array, b: Array) -> Array:
-        return (a * b).sum(axis=1, keepdims=True)
-
     def ratio(a: Array, b: Array, active: Array) -> Array:
         return jnp.where(active, a / jnp.where(active, b, 1), 0)
 
@@ -46,7 +44,7 @@ def reduced_resolvent(
     def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
         solution, residual, direction, size, count = state
         active = size > enough
-        image = deflate(direction - eigenvalues * operator(direction))
+        image = deflate(direction - inverses * operator(direction))
         length = ratio(size, dot(direction, image), active)
         residual = residual - length * image
         update = precondition(residual)
@@ -61,5 +59,5 @@ def reduced_resolvent(
     rest, _, _, size, _ = loops.while_loop(
         lambda state: (state[3] > enough).any() & (state[4] < _MAX_STEPS), step, state
     )
-    rest = jnp.where(size > 100 * enough, jnp.nan, rest)  # never return an unconverged answer
-    return rest + along_block(rows, jnp.where(converged, 1 / gaps, 0))
+    solution = rest + along_block(rows, jnp.where(converged, 1 / gaps, 0))
+    return Iterated(solution, size <= 100 * enough)  # one digit short is still good for a Hessian

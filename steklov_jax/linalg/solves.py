@@ -1,19 +1,28 @@
 """Linear solves for many right-hand sides, stored as rows."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
 from steklov_jax.backends import linalg, loops
 from steklov_jax.backends.arrays import set_at, stop_gradient, xp
 from steklov_jax.backends.batches import batchable
+from steklov_jax.linalg.eigenpairs import Operator
 
-Operator = Callable[[Array], Array]
-
-_TOLERANCE = 2e-14
+_TOLERANCE = 2e-14  # about the rounding of one product with a few thousand terms
+# An equation of the second kind takes a few dozen steps even with no preconditioner.
 _MAX_STEPS = 200
+
+
+class Iterated(NamedTuple):
+    """The rows that an iteration found, and whether each of them reached its tolerance."""
+
+    rows: Float[Array, "m N"]
+    converged: Bool[Array, "m 1"]
+
+    def or_nan(self) -> Float[Array, "m N"]:
+        """For use within a linear map, which has no other way to report a failure."""
+        return xp.where(self.converged, self.rows, xp.nan)
 
 
 class Factors(NamedTuple):
@@ -24,7 +33,7 @@ class Factors(NamedTuple):
 
 
 def lu_factors(matrix: Float[Array, "N N"]) -> Factors:
-    """Factorise the operator ``rows @ matrix``, and use the matrix up."""
+    """Factorise the operator ``rows @ matrix``, overwriting the matrix."""
     lu, permutation = linalg.lu(matrix.T)
     return Factors(lu.T, permutation)
 
@@ -42,18 +51,19 @@ def substitute(factors: Factors, rows: Float[Array, "m N"], transpose: bool) -> 
     return set_at(xp.zeros_like(rows), (slice(None), factors.permutation), permuted)
 
 
+def dot(a: Array, b: Array) -> Array:
+    """The inner product of each row of ``a`` with the same row of ``b``, as a column."""
+    return (a * b).sum(axis=-1, keepdims=True)
+
+
 def minimal_residual(
     apply: Operator, precondition: Operator, rows: Float[Array, "m N"], memory: int
-) -> Array:
-    """Solve to rounding by conjugate residuals over the last ``memory`` steps, or give NaN.
+) -> Iterated:
+    """Solve to rounding by generalised conjugate residuals over the last ``memory`` steps.
 
     Unlike the GMRES in jax.scipy, it builds a Krylov space for each row from shared products,
     spends no product on a first or last residual, and reports failure.
     """
-
-    def dot(a: Array, b: Array) -> Array:
-        return (a * b).sum(axis=-1, keepdims=True)
-
     enough = _TOLERANCE**2 * dot(rows, rows)
 
     def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
@@ -77,7 +87,7 @@ def minimal_residual(
     history = xp.zeros((memory, 2, *rows.shape))
     start: tuple[Array, ...] = (xp.zeros_like(rows), rows, history, xp.array(0))
     solution, residual, _, _ = loops.while_loop(unfinished, step, start)
-    return xp.where(dot(residual, residual) <= enough, solution, np.nan)
+    return Iterated(solution, dot(residual, residual) <= enough)
 
 
 def solve_rows(matrix: Float[Array, "N N"], rows: Float[Array, "m N"]) -> Array:

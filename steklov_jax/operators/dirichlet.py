@@ -1,26 +1,27 @@
 """The Dirichlet-to-Neumann map of any domain, for a user's own values."""
 
+from dataclasses import replace
+
 import numpy as np
-from jaxtyping import Array, ArrayLike, Bool, Float
+from jaxtyping import Array, ArrayLike, Float
 
 from steklov_jax.backends.arrays import is_traced, nan_unless, stop_gradient, to_jax, xp
+from steklov_jax.backends.batches import batchable
 from steklov_jax.backends.programs import program
-from steklov_jax.boundary import periodic
 from steklov_jax.boundary.grid import Grid, GridSize, as_grid
 from steklov_jax.boundary.nodes import Boundary
 from steklov_jax.boundary.placement import place
 from steklov_jax.boundary.sampling import sample
+from steklov_jax.boundary.slopes import per_length
 from steklov_jax.boundary.survey import Survey, survey
 from steklov_jax.boundary.validity import is_valid
-from steklov_jax.equations.laplace.cauchy import flux_of
-from steklov_jax.equations.laplace.double_layer import solver_for
+from steklov_jax.equations.laplace.dirichlet_to_neumann import flux_of
+from steklov_jax.equations.laplace.double_layer import Solver, make_solver
 from steklov_jax.errors import check_precision, warn
 from steklov_jax.geometry.curve import Curve
 from steklov_jax.geometry.domain import Domain, region_of
 from steklov_jax.geometry.path import Region
-
-_CROWDED = 0.03  # of a curve's mean step: only nodes this close together are ever left out
-_TRUSTED = 1e-7  # of the mean |∂u/∂n|
+from steklov_jax.spectrum.plan import make_plan
 
 
 def dirichlet_to_neumann(
@@ -68,34 +69,12 @@ def _may_be_adapted(found: Survey, grid: Grid) -> bool:
 def _normal_derivatives(region: Region, values: Array, grid: Grid, checked: bool) -> Array:
     fixed, rows = stop_gradient(region), values.reshape(-1, values.shape[-1]).astype(float)
     boundary = sample(region, place(fixed, grid))
-    flux = flux_of(boundary, solver_for(boundary), rows)
+    flux = flux_of(boundary, batchable(_solver)(stop_gradient(boundary)), rows)
     if not checked:
         flux = flux * nan_unless(is_valid(fixed, stop_gradient(boundary)))
     return per_length(boundary, rows, flux).reshape(values.shape)
 
 
-def per_length(boundary: Boundary, traces: Array, flux: Float[Array, "m N"]) -> Array:
-    """∂u/∂n from ∂u/∂n·ds, or NaN where too few digits are left."""
-    slopes = flux / boundary.ds[None]
-    if boundary.anchors is None:
-        return slopes
-    return xp.where(_drowned(*stop_gradient((boundary, traces, flux))), np.nan, slopes)
-
-
-def _drowned(boundary: Boundary, rows: Array, flux: Array) -> Bool[Array, "m N"]:
-    """Where the error of the flux, which a division by ds magnifies, leaves too few digits.
-
-    That error is rounding, and the part of the flux that the grid barely resolves.
-    """
-
-    def highest(block: Array, size: int) -> Array:
-        top = xp.fft.rfft(block) * (np.arange(size // 2 + 1) > 3 * size // 8)[None, None]
-        return xp.broadcast_to(xp.abs(xp.fft.irfft(top, size)).max(-1, keepdims=True), block.shape)
-
-    sizes, ds = boundary.sizes, boundary.ds
-    largest = xp.abs(rows).max(axis=1, keepdims=True)
-    noise = 4 * periodic.map_curves(highest, flux, sizes) + 1e-15 * largest
-    typical = (xp.abs(flux).sum(axis=1, keepdims=True) + 1e-3 * largest) / ds.sum()
-    mean_step = periodic.spread(periodic.curve_sums(ds, sizes) / xp.array(sizes), sizes)
-    crowded = boundary.graded & (ds < _CROWDED * mean_step)
-    return crowded[None] & (noise > _TRUSTED * typical * ds[None])
+def _solver(boundary: Boundary) -> Solver:
+    """The linear solver that the lowest eigenvalue would get. All values of u are given here."""
+    return make_solver(boundary, make_plan(replace(boundary, dirichlet=None), 1).scheme)

@@ -18,13 +18,13 @@ from steklov_jax.boundary.nodes import Boundary
 from steklov_jax.boundary.sampling import deepest_points, equal_steps, sample
 from steklov_jax.boundary.survey import survey
 from steklov_jax.boundary.validity import is_valid
-from steklov_jax.equations.laplace.double_layer import DENSE_NODES
-from steklov_jax.equations.laplace.kernels import cauchy_kernel
+from steklov_jax.equations.laplace.kernels import kernel_columns
 from steklov_jax.errors import GeometryError, require_x64
 from steklov_jax.geometry.curve import Curve
 from steklov_jax.geometry.domain import Domain, region_of
 from steklov_jax.geometry.path import Path, Region
 from steklov_jax.linalg.solves import solve_rows
+from steklov_jax.spectrum.plan import DENSE_NODES
 
 Matrix = Float[Array, "n n"]
 
@@ -138,7 +138,7 @@ def _matrix(region: Region, n: int, alpha: Array | None, name: str, checked: boo
 def _kernel(region: Region, boundary: Boundary, alpha: Array | None) -> Complex[Array, "n n"]:
     """C + iB."""
     n, sign = boundary.size, boundary.orientation[0]
-    kernel = as_complex(cauchy_kernel(boundary, "real"), cauchy_kernel(boundary, "imag")).T
+    kernel = as_complex(kernel_columns(boundary, "real"), kernel_columns(boundary, "imag")).T
     t = xp.arange(n) * (2 * np.pi / n)
     diagonal = sign * np.pi / n * pointwise(_log_derivative, _log_derivative, t, region.curves[0])
     if region.bounded:

@@ -117,7 +117,7 @@ def _fill(ax: Axes, mesh: Triangulation, u: np.ndarray, region: Path) -> Contour
     filled = ax.tricontourf(mesh, u, levels=_LEVELS, cmap="RdBu_r")
     filled.set(edgecolor="face", linewidth=0.2)  # or a PDF viewer shows seams between bands
     filled.set_clip_path(region, ax.transData)
-    # Deep inside, a high mode sinks below rounding, and its sign there means nothing.
+    # Deep inside, a high mode dirichlet_flux below rounding, and its sign there means nothing.
     faint = (np.abs(u) < 1e-7)[mesh.triangles].all(axis=1)
     if faint.any():
         mesh = Triangulation(mesh.x, mesh.y, mesh.triangles, mask=faint)

@@ -24,7 +24,9 @@ def sample(
     the traces. Some triangles lie outside the domain: the caller clips them away.
     """
     lattice, spacing = _lattice(window)
-    fields = {name: getattr(spectrum, name) for name in ("eigenvalues", "traces", "_sinks")}
+    fields = {
+        name: getattr(spectrum, name) for name in ("eigenvalues", "traces", "_dirichlet_flux")
+    }
     only = jax.tree.map(lambda array: np.asarray(array)[list(rows)], fields)
     inner = np.asarray(replace(spectrum, **only).evaluate(lattice))
     inside = np.isfinite(inner).all(axis=0) & ~_crowding(lattice, curves)

@@ -1,1 +1,1 @@
-"""Results in files, and writing any file safely."""
+"""Results in files: what each kind of result writes, and how it is read back."""

@@ -51,7 +51,7 @@ def save(path: FilePath, result: Result) -> None:
         raise TypeError(f"Call save(path, result), but the path is a {type(path).__name__}.")
     if isinstance(result, Spectrum):
         # A reader that knows no Dirichlet parts would evaluate it wrongly, so it must not open it.
-        kind = "spectrum" if result._sinks is None else "mixed spectrum"
+        kind = "spectrum" if result._dirichlet_flux is None else "mixed spectrum"
         return write_archive(path, kind, _spectrum_fields(result))
     if isinstance(result, list | tuple) and all(isinstance(item, Crossing) for item in result):
         return write_archive(path, "crossings", {"items": [_fields("crossing", c) for c in result]})
@@ -128,7 +128,8 @@ def _spectrum_fields(spectrum: Spectrum) -> dict[str, Any]:
         "from_corner": None if boundary.anchors is None else boundary.offsets,
         "hole_points": boundary.centres,
         "dirichlet": boundary.dirichlet,
-        "dirichlet_flux": spectrum._sinks,
+        "dirichlet_flux": spectrum._dirichlet_flux,
+        "method": spectrum._method,
     }
 
 
@@ -152,4 +153,5 @@ def _spectrum(fields: dict[str, Any]) -> Spectrum:
         dirichlet=saved["dirichlet"],
     )
     arrays = {name: saved[name] for name in ("eigenvalues", "error", "converged", "traces")}
-    return Spectrum(**arrays, _boundary=boundary, _grid=grid, _sinks=saved["dirichlet_flux"])
+    flux, method = saved["dirichlet_flux"], saved.get("method")  # earlier files lack the method
+    return Spectrum(**arrays, _boundary=boundary, _grid=grid, _dirichlet_flux=flux, _method=method)

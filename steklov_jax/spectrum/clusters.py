@@ -23,8 +23,6 @@ from steklov_jax.spectrum.refinement import refinable
 from steklov_jax.spectrum.solve import check_count, solution_for
 
 
-@refinable
-@if_long("Solving")
 def cluster_matrix(
     domain: Domain | Curve, modes: tuple[int, int], *, n: GridSize | None = None
 ) -> Float[Array, "m m"]:
@@ -38,6 +36,15 @@ def cluster_matrix(
         modes: (first, last), counted from 1. They must not part a repeated eigenvalue:
             that is an error, or NaN under jit.
     """
+    return _cluster(domain, modes, n=n)[0]
+
+
+@refinable
+@if_long("Solving")
+def _cluster(
+    domain: Domain | Curve, modes: tuple[int, int], *, n: GridSize | None
+) -> tuple[Array, Array]:
+    """The matrix, and the shift that makes its eigenvalues positive."""
     region = region_of(domain)
     if not isinstance(modes, tuple | list) or len(modes) != 2:
         raise TypeError(f"modes must be a pair (first, last), such as (1, 2), not {modes!r}.")
@@ -52,7 +59,7 @@ def cluster_matrix(
             f"modes = {modes} parts a repeated eigenvalue, so no smooth matrix has just these "
             "eigenvalues. Widen the range to all copies of it."
         )
-    return to_jax(matrix)
+    return to_jax((matrix, solution.shift))
 
 
 def cluster_slopes(
@@ -74,10 +81,10 @@ def cluster_slopes(
             raise ValueError("params holds several numbers, so give a direction of its shape.")
         direction = jax.tree.map(lambda leaf: np.ones(leaf.shape), params)
     direction = jax.tree.map(lambda p, d: _inexact(d).astype(p.dtype), params, direction)
-    matrix, change = jax.jvp(
-        lambda p: cluster_matrix(family(p), modes, n=n), (params,), (direction,)
+    matrix, change, shift = jax.jvp(
+        lambda p: _cluster(family(p), modes, n=n), (params,), (direction,), has_aux=True
     )
-    return to_jax(_slopes(matrix, change))
+    return to_jax(_slopes(matrix, change, shift))
 
 
 def _inexact(leaf: Any) -> Any:
@@ -87,10 +94,11 @@ def _inexact(leaf: Any) -> Any:
 
 
 @program()
-def _slopes(matrix: Array, change: Array) -> Array:
+def _slopes(matrix: Array, change: Array, shift: Array) -> Array:
     """Diagonalise within each cluster, and give each slope to the cluster that it came from."""
-    labels = cluster_labels(xp.diag(matrix))
-    shifts = xp.diag(labels * (4 * xp.abs(change).sum() + 1e-300))
+    labels = cluster_labels(xp.diag(matrix) + shift)
+    # Far apart on the diagonal, the clusters keep their order when all are diagonalised at once.
+    offsets = xp.diag(labels * (4 * xp.abs(change).sum() + 1e-300))
     blocks = xp.where(labels[:, None] == labels[None], change, 0)
-    vectors = linalg.eigenvectors(blocks + shifts)
+    vectors = linalg.eigenvectors(blocks + offsets)
     return xp.einsum("ij,ik,kj->j", vectors, blocks, vectors)

@@ -6,30 +6,32 @@ separate programs, so that under JAX a new curve on a known grid compiles only t
 
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import count
 from typing import Any
 
 import jax
-from jaxtyping import Array, Bool, Float
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int
 
 from steklov_jax.backends.arrays import nan_unless, xp
 from steklov_jax.backends.batches import batchable
 from steklov_jax.backends.programs import program
-from steklov_jax.backends.visibility import frozen
+from steklov_jax.backends.visibility import concrete, frozen
 from steklov_jax.boundary.grading import hidden_lengths
 from steklov_jax.boundary.grid import Grid
 from steklov_jax.boundary.nodes import Boundary
 from steklov_jax.boundary.placement import place
 from steklov_jax.boundary.sampling import Placement, map_region, sample, sample_nodes
 from steklov_jax.boundary.validity import is_valid
-from steklov_jax.equations.laplace.neumann import Assembled
+from steklov_jax.equations.interface import BoundaryMap, LinearSolver
 from steklov_jax.geometry.equations import Polygon
 from steklov_jax.geometry.path import Region
-from steklov_jax.linalg.eigenpairs import Block
-from steklov_jax.spectrum.eigensolver import leading_block
-from steklov_jax.spectrum.estimate import Estimate, companion_sizes, estimate, probe_sizes
+from steklov_jax.linalg.eigenpairs import Eigenpairs, Status
+from steklov_jax.spectrum.estimate import Estimate, Samples, companion_sizes, estimate, probe_sizes
+from steklov_jax.spectrum.leading import leading_pairs
+from steklov_jax.spectrum.method import failure
+from steklov_jax.spectrum.plan import may_widen
 
-# The iteration's error in an eigenvalue is at most its residual. Past this, give NaN.
-_FAILED = 1e-7
 # The sign rule looks for this fraction of the largest value. The largest itself would not do:
 # on a symmetric shape it is reached with both signs.
 _SIGN_LEVEL = 0.618
@@ -38,34 +40,73 @@ _SIGN_LEVEL = 0.618
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """The first k eigenpairs, and what was computed on the way to them."""
+    """The first k eigenpairs, and what was computed on the way to them.
+
+    Attributes:
+        dirichlet_flux: ∂u/∂n·ds on the Dirichlet nodes and 0 on the others, or None without any.
+        shift: that of the map. The Ritz values in ``pairs`` are 1/(λ + shift).
+        scales: what the errors are relative to: the larger of |λ| and the shift.
+        method: the numbers of the `LinearSolver`, the `Eigensolver` and the `Status`.
+        boundary_map: None once `lean` has dropped it.
+    """
 
     eigenvalues: Float[Array, " k"]
     traces: Float[Array, "k N"]
-    sinks: Float[Array, "k N"] | None  # ∂u/∂n·ds on the Dirichlet nodes, and 0 on the others
-    block: Block
-    stored: Assembled | None
+    dirichlet_flux: Float[Array, "k N"] | None
+    shift: Float[Array, ""]
+    scales: Float[Array, " k"]
+    pairs: Eigenpairs
+    method: Int[Array, " 3"]
+    boundary_map: BoundaryMap | None
     boundary: Boundary
     placement: Placement
     grid: Grid = field(metadata={"static": True})
 
+    @property
+    def is_compressed(self) -> bool:
+        """Only the host compresses, and its results are NumPy arrays."""
+        return isinstance(self.method, np.ndarray) and self.method[0] == LinearSolver.COMPRESSED
+
     def lean(self) -> "Solution":
-        """Without a compressed operator, which may hold gigabytes, and which JAX cannot use."""
-        return replace(self, stored=None) if self.stored and self.stored.solver.compressed else self
+        """Without a compressed map, which may hold gigabytes, and which JAX cannot use."""
+        return replace(self, boundary_map=None) if self.is_compressed else self
+
+    @property
+    def status(self) -> Status:
+        """How the eigensolver of a concrete solution ended."""
+        return Status(int(self.pairs.status))
+
+    @property
+    def failure(self) -> str:
+        """Why a concrete solution has NaN among its eigenvalues, if it has."""
+        has_walls = not np.asarray(self.boundary.weight).all()
+        return failure(np.asarray(self.method), len(self.eigenvalues), has_walls)
 
 
 def solve_on(region: Region, grid: Grid, k: int, checked: bool) -> Solution:
-    """A domain that has not been ``checked`` gives NaN if it is invalid."""
+    """The first k eigenpairs. A domain that has not been ``checked`` gives NaN if it is invalid.
+
+    If the block ends inside a cluster, a plain call tries again with a wider one. Under jit it
+    cannot, and the eigenvalues are NaN.
+    """
     placement, boundary, valid = _sampled(frozen(region), grid, checked)
-    return Solution(*_eigenpairs(boundary, valid, k), boundary, placement, grid)
+    earlier = None
+    for attempt in count():
+        found = _eigenpairs(boundary, valid, earlier, k, attempt)
+        solution = Solution(**found, boundary=boundary, placement=placement, grid=grid)
+        crowded = concrete(solution.method) is not None and solution.status is Status.CROWDED
+        if not (crowded and may_widen(boundary.size, k, attempt)):
+            break
+        earlier = solution.boundary_map if solution.is_compressed else None
+    return solution
 
 
 def estimate_of(region: Region, solution: Solution) -> Estimate:
-    """The errors of a solution."""
-    others = _other_samples(frozen(region), solution.placement)
-    assert solution.stored is not None
-    pairs = solution.eigenvalues, solution.traces, solution.sinks
-    return estimate(solution.boundary, solution.stored.solver, *others, *pairs)
+    """The errors of a solution that still has its map."""
+    assert solution.boundary_map is not None
+    samples = _other_samples(frozen(region), solution.placement)
+    modes = solution.eigenvalues, solution.scales, solution.traces, solution.dirichlet_flux
+    return estimate(solution.boundary_map, samples, *modes, solution.pairs.errors)
 
 
 @program("grid", "checked")
@@ -76,28 +117,39 @@ def _sampled(region: Region, grid: Grid, checked: bool) -> tuple[Placement, Boun
 
 
 @program()
-def _other_samples(region: Region, placement: Placement) -> tuple[Boundary, Boundary, Any, Any]:
+def _other_samples(region: Region, placement: Placement) -> Samples:
     sizes = placement.sizes
     cornered = tuple(bool(len(path.corners)) for path in region.curves)
     companion = sample(region, placement.resized(companion_sizes(sizes, cornered)))
     probe = sample_nodes(region, placement.resized(probe_sizes(sizes)))
     hidden = map_region(lambda path: hidden_lengths(path).sum()[None], region, (1,) * len(sizes))
     rounded = [float(len(p.corners) > 0 and not isinstance(p.fn, Polygon)) for p in region.curves]
-    return companion, probe, hidden.sum(), xp.array(rounded)
+    return Samples(companion, probe, hidden.sum(), xp.array(rounded))
 
 
-@program("k")
+@program("k", "attempt")
 def _eigenpairs(
-    boundary: Boundary, valid: Bool[Array, ""], k: int
-) -> tuple[Array, Array, Array | None, Block, Assembled]:
-    # An invalid shape stops at once, and holds up no batch.
+    boundary: Boundary, valid: Bool[Array, ""], earlier: BoundaryMap | None, k: int, attempt: int
+) -> dict[str, Any]:
+    """The fields of a `Solution` that do not come from sampling."""
+    # With NaN for its weight, an invalid shape stops at once, and holds up no batch.
     boundary = replace(boundary, weight=boundary.weight * nan_unless(valid))
-    block, stored = batchable(partial(leading_block, k=k))(boundary)
-    trusted = (block.residuals[:k] < _FAILED) & (block.values[:k] > 0)
-    eigenvalues = nan_unless(trusted) / block.values[:k]
-    traces = eigenvalues[:, None] * block.images[:k]
-    size = xp.abs(traces)
+    solve = batchable(partial(leading_pairs, k=k, attempt=attempt, earlier=earlier))
+    pairs, flux, boundary_map = solve(boundary)
+    # If the grid holds too few modes, those that it does hold are kept.
+    kept = pairs.found | (pairs.genuine[:k] & (pairs.status == Status.TOO_FEW.value))
+    shifted, shift = nan_unless(kept) / pairs.values[:k], xp.asarray(boundary_map.shift)
+    images = pairs.images[:k]
+    size = xp.abs(images)
     first = xp.argmax(size >= _SIGN_LEVEL * size.max(axis=1, keepdims=True), axis=1)
-    signs = xp.where(traces[xp.arange(k), first] < 0, -1.0, 1.0)
-    sinks = None if block.sinks is None else (signs * eigenvalues)[:, None] * block.sinks[:k]
-    return eigenvalues, signs[:, None] * traces, sinks, block, stored
+    factors = xp.where(images[xp.arange(k), first] < 0, -shifted, shifted)[:, None]
+    return {
+        "eigenvalues": shifted - shift,
+        "traces": factors * images,
+        "dirichlet_flux": None if flux is None else factors * flux[:k],
+        "shift": shift,
+        "scales": xp.maximum(xp.abs(shifted - shift), shift),
+        "pairs": pairs,
+        "method": xp.stack([boundary_map.solver_used, pairs.solver, pairs.status]),
+        "boundary_map": boundary_map,
+    }

@@ -1,9 +1,13 @@
-"""How wrong are the eigenvalues? Three views of the discretisation, of which the worst counts.
+"""How wrong are the eigenvalues? The estimate adds four parts.
 
 1. The eigenpairs are put to a companion grid with 1/8 more nodes, or 1/4 with corners.
    Their defect there is about this grid's error.
 2. A much finer probe of the curve finds ripples and bumps that both grids step over.
 3. Rounding sets a floor, and so does any length that an unbounded speed hides from it.
+4. The eigensolver reports what its residuals allow.
+
+Those judge the modes that were found. If some curve has too few nodes to hold a mode at all, the
+next one takes its rank and may look perfect. So no digit is vouched for from there on.
 """
 
 import math
@@ -17,12 +21,29 @@ from steklov_jax.backends.programs import program
 from steklov_jax.boundary import periodic
 from steklov_jax.boundary.nodes import Boundary
 from steklov_jax.boundary.periodic import Sizes
-from steklov_jax.equations.laplace.double_layer import Solver, solve_double_layer
-from steklov_jax.equations.laplace.neumann import centred, imbalance
+from steklov_jax.equations.choice import equation_of
+from steklov_jax.equations.interface import BoundaryMap
+from steklov_jax.spectrum.leading import phase_steps
 
-# Past this defect perturbation theory says nothing, and no digit is vouched for.
+# Past this defect perturbation theory says nothing. Modes within it of each other may mix fully.
 _UNRESOLVED = 0.02
+# The companion has an error of its own, up to about 2/3 of this grid's, which the defect misses.
 _SAFETY = 3
+
+
+class Samples(NamedTuple):
+    """What the estimate needs of the curves beside the solution's own nodes.
+
+    Attributes:
+        companion, probe: the same node map at two other sizes.
+        hidden: the length that an unbounded speed hides.
+        rounded: 1 for the curves whose nodes carry the rounding of their positions, and else 0.
+    """
+
+    companion: Boundary
+    probe: Boundary
+    hidden: Float[Array, ""]
+    rounded: Float[Array, " curves"]
 
 
 class Estimate(NamedTuple):
@@ -37,8 +58,8 @@ class Estimate(NamedTuple):
 def companion_sizes(sizes: Sizes, cornered: tuple[bool, ...]) -> Sizes:
     """Twice an odd number that suits the FFT, so that the two grids alias few frequencies alike."""
 
-    def finer(size: int, slowly: bool) -> int:
-        half = math.ceil(size * (0.625 if slowly else 0.5625)) | 1
+    def finer(size: int, has_corners: bool) -> int:
+        half = math.ceil(size / 2 * (5 / 4 if has_corners else 9 / 8)) | 1
         while pow(3 * 5 * 7 * 11 * 13, 16, half):  # it has a larger prime factor
             half += 2
         return 2 * half
@@ -47,95 +68,99 @@ def companion_sizes(sizes: Sizes, cornered: tuple[bool, ...]) -> Sizes:
 
 
 def probe_sizes(sizes: Sizes) -> Sizes:
+    """Over a thousand samples more, or fewer for many curves, in a number unrelated to n."""
     return tuple(2 * size + (1026 if len(sizes) < 8 else 258) for size in sizes)
 
 
 @program()
 def estimate(
-    boundary: Boundary,
-    solver: Solver,
-    companion: Boundary,
-    probe: Boundary,
-    hidden: Float[Array, ""],
-    rounded: Float[Array, " curves"],
+    boundary_map: BoundaryMap,
+    samples: Samples,
     eigenvalues: Float[Array, " k"],
+    scales: Float[Array, " k"],
     traces: Float[Array, "k N"],
-    sinks: Float[Array, "k N"] | None,
+    dirichlet_flux: Float[Array, "k N"] | None,
+    iteration_errors: Float[Array, " b"],
 ) -> Estimate:
-    """Estimate the errors, given the same node map sampled at all three sizes.
-
-    ``rounded`` is 1 for the curves whose nodes carry the rounding of their positions.
-    """
-    unseen = _unseen(boundary, probe)
-    defect = _defect(boundary, solver, companion, eigenvalues, traces, sinks)
+    """The errors of these eigenpairs, relative to the ``scales``."""
+    # Until the last step, errors are relative to the shifted eigenvalues, which are positive.
+    boundary, shifted = boundary_map.boundary, eigenvalues + boundary_map.shift
+    unseen = _unseen(boundary, samples.probe)
+    defect = _defect(boundary_map, samples.companion, shifted, traces, dirichlet_flux)
     # A mode that may move past a neighbour makes the neighbour's rank uncertain too.
-    distance = xp.abs(xp.log(eigenvalues[:, None] / eigenvalues[None]))
+    distance = xp.abs(xp.log(shifted[:, None] / shifted[None]))
     defect = (xp.minimum(defect, 0.5)[None] - distance).max(axis=1) + unseen.sum()
-    rounding = 2e-16 * (8 + eigenvalues / eigenvalues[0]) + 4 * hidden / boundary.ds.sum()
-    # A mode varies over the length 1/λw, which on a very short side may be little above that.
-    reach = periodic.spread(rounded, boundary.sizes) * xp.abs(boundary.points) * boundary.weight
-    rounding = rounding + 1e-17 * eigenvalues * (traces**2 @ (reach * boundary.mass))
+    rounding = _rounding(boundary, samples, shifted, traces) + iteration_errors[: len(shifted)]
+
+    # The eigenvalue at which each curve has only two nodes to a wave, less a little for rounding.
+    steepest = periodic.curve_maxima(phase_steps(boundary, xp.ones(())), boundary.sizes)
+    aliased = eigenvalues[:, None] * steepest[None] > 0.999 * np.pi
     # Where one mode is unresolved another may be missing, and all later ranks are in doubt.
-    resolved = -running_minimum(-defect) < _UNRESOLVED
-    error = xp.where(resolved, defect + rounding, xp.maximum(1, defect))
+    resolved = (-running_minimum(-defect) < _UNRESOLVED) & ~aliased.any(axis=1)
+    error = xp.where(resolved, (defect + rounding) * shifted / scales, xp.maximum(1, defect))
     error = xp.where(xp.isfinite(error) & xp.isfinite(eigenvalues), error, np.inf)
-    tails = _tails(traces if sinks is None else traces + sinks, boundary.sizes)
-    return Estimate(error, rounding, unseen, tails)
+    tails = _tails(traces if dirichlet_flux is None else traces + dirichlet_flux, boundary.sizes)
+    return Estimate(error, rounding * shifted / scales, unseen, xp.where(aliased[-1], 1, tails))
+
+
+def _rounding(boundary: Boundary, samples: Samples, shifted: Array, traces: Array) -> Array:
+    """A few ε from assembly, and ε·‖S‖ from the eigensolver, where ‖S‖ is the first inverse."""
+    rounding = 2e-16 * (8 + shifted / shifted[0]) + 4 * samples.hidden / boundary.ds.sum()
+    # A node is rounded by about 1e-17·|z| on average, and a mode varies over the length 1/λw.
+    reach = periodic.spread(samples.rounded, boundary.sizes) * xp.abs(boundary.points)
+    return rounding + 1e-17 * shifted * (traces**2 @ (reach * boundary.weight * boundary.mass))
 
 
 def _defect(
-    boundary: Boundary,
-    solver: Solver,
+    boundary_map: BoundaryMap,
     companion: Boundary,
-    eigenvalues: Array,
+    shifted: Array,
     traces: Array,
-    sinks: Array | None,
+    dirichlet_flux: Array | None,
 ) -> Float[Array, " k"]:
     """With r = λ·R(uσ) − u, λ moves by ⟨r, u⟩ to first order and by about ‖r‖² to second.
 
-    The ⟨r, v⟩ of other modes v count in full within a cluster, and else for a tenth at most.
-    The companion's equation is solved by the factors at hand.
+    The ⟨r, v⟩ of other modes v count in full within a cluster. Elsewhere they enter only to second
+    order, so a tenth of them is ample.
     """
-    values, mass = periodic.resample(traces, boundary.sizes, companion.sizes), companion.mass
-    if sinks is not None:
-        values, sinks = _admissible(boundary, companion, eigenvalues, values, sinks)
-    flux = companion.fluxes(eigenvalues[:, None] * values, sinks)
-    lack = imbalance(companion, flux, values)
-    # The frequencies that this grid lacks meet the identity in the double layer.
-    low = periodic.resample(lack, companion.sizes, boundary.sizes)
-    high = lack - periodic.resample(low, boundary.sizes, companion.sizes)
-    solved = periodic.resample(
-        solve_double_layer(boundary, solver, low), boundary.sizes, companion.sizes
-    )
-    residual = centred(companion, solved + high)
-    ratios = eigenvalues[:, None] / eigenvalues[None]
-    close = xp.abs(ratios - 1) < 0.02
-    coupling = residual @ flux.T / (eigenvalues[:, None] * eigenvalues[None])
-    coupling = xp.abs(coupling + coupling.T) * eigenvalues[:, None] / 2
+    sizes = boundary_map.boundary.sizes
+    values = periodic.resample(traces, sizes, companion.sizes)
+    if dirichlet_flux is not None:
+        dirichlet_flux = periodic.resample_flux(dirichlet_flux, sizes, companion.sizes)
+        values, dirichlet_flux = _admissible(companion, shifted, values, dirichlet_flux)
+    flux = companion.fluxes(shifted[:, None] * values, dirichlet_flux)
+    residual = boundary_map.residual(companion, flux, values)
+    ratios = shifted[:, None] / shifted[None]
+    close = xp.abs(ratios - 1) < _UNRESOLVED
+    coupling = residual @ flux.T / (shifted[:, None] * shifted[None])
+    coupling = xp.abs(coupling + coupling.T) * shifted[:, None] / 2
     first = (coupling * xp.where(close, 1, 0.1 * xp.minimum(ratios, 1 / ratios))).max(axis=1)
-    second = residual**2 @ mass
-    if sinks is not None:  # there the residual counts by the energy that it takes to remove it
+    second = residual**2 @ companion.mass
+    if dirichlet_flux is not None:  # there the residual counts by the energy that removes it
         energy = residual * periodic.disk_flux(residual, companion.sizes)
-        held = periodic.curve_sums(companion.draining, companion.sizes) > 0
-        second = second + periodic.curve_sums(energy, companion.sizes) @ held / eigenvalues
+        has_dirichlet = periodic.curve_sums(companion.resolved_dirichlet, companion.sizes) > 0
+        second = second + periodic.curve_sums(energy, companion.sizes) @ has_dirichlet / shifted
     return _SAFETY * (first + second)
 
 
 def _admissible(
-    boundary: Boundary, companion: Boundary, eigenvalues: Array, values: Array, sinks: Array
+    companion: Boundary, shifted: Array, values: Array, dirichlet_flux: Array
 ) -> tuple[Array, Array]:
-    """Traces and sinks on the companion, each on its own nodes, with no net flux."""
+    """Traces and Dirichlet fluxes, each on its own nodes, with no net flux along a null mode."""
     assert companion.dirichlet is not None
-    held = companion.dirichlet[None]
-    values = xp.where(held, 0, values)
-    sinks = xp.where(held, periodic.resample_flux(sinks, boundary.sizes, companion.sizes), 0)
-    net = eigenvalues * (values @ companion.mass) + sinks.sum(axis=1)
-    share = held * companion.ds[None]
-    return values, sinks - net[:, None] * share / share.sum()
+    is_dirichlet, null_modes = (
+        companion.dirichlet[None],
+        equation_of(companion).null_modes(companion),
+    )
+    values = xp.where(is_dirichlet, 0, values)
+    dirichlet_flux = xp.where(is_dirichlet, dirichlet_flux, 0)
+    net = companion.fluxes(shifted[:, None] * values, dirichlet_flux) @ null_modes.T
+    shares = null_modes * is_dirichlet * companion.measure[None]
+    return values, dirichlet_flux - net @ (shares / (shares * null_modes).sum(axis=1)[:, None])
 
 
 def _unseen(boundary: Boundary, probe: Boundary) -> Float[Array, " curves"]:
-    """The differences between two rules' lowest moments of dη and of w·ds."""
+    """The differences between two rules' lowest moments of dη and of w·ds, with a margin of 2."""
 
     def moments(rule: Boundary) -> Array:
         densities = xp.stack([rule.steps.real, rule.steps.imag, rule.mass])
@@ -150,6 +175,8 @@ def _unseen(boundary: Boundary, probe: Boundary) -> Float[Array, " curves"]:
 
 
 def _tails(traces: Array, sizes: Sizes) -> Float[Array, " curves"]:
+    """The largest Fourier coefficient in the top eighth of each curve's frequencies."""
+
     def tail(block: Array, _: int) -> Array:
         size = block.shape[-1]
         top = xp.fft.rfft(block, norm="forward")[..., 7 * size // 16 :]

@@ -11,8 +11,8 @@ import numpy as np
 from steklov_jax.boundary.grid import Grid, compiled_limit, node_limit, round_size
 from steklov_jax.boundary.placement import NODES_A_NEED
 from steklov_jax.boundary.survey import Survey
-from steklov_jax.equations.laplace.double_layer import DENSE_NODES
 from steklov_jax.geometry.path import Region
+from steklov_jax.spectrum.plan import DENSE_NODES
 
 # Equal steps are kept up to this many nodes on a curve.
 EQUAL_NODES = 256

@@ -22,6 +22,7 @@ from steklov_jax.boundary.grid import Grid, GridSize, as_grid
 from steklov_jax.geometry.curve import Curve, path_of
 from steklov_jax.geometry.domain import Domain, as_domain, region_of
 from steklov_jax.geometry.neighbours import check_moving_corners
+from steklov_jax.spectrum.result import Spectrum
 
 _P = ParamSpec("_P")
 _T = TypeVar("_T")
@@ -62,8 +63,7 @@ class Refinement:
 
     def grid(self, domain: Domain, k: int, n: GridSize | None) -> Grid:
         grid = _first_guess(domain, k) if n is None else as_grid(domain, n)
-        for _ in range(self.level):
-            grid = grid.finer()
+        grid = grid.finer(self.level)
         if grid not in self.grids:
             self.grids.append(grid)
             self.unchecked_corners |= any(map(_has_own_corners, domain.curves))
@@ -74,7 +74,7 @@ class Refinement:
     def note(self, result: Any) -> None:
         """Take note of a solve that was traced."""
         self.nested |= get_opaque_trace_state() != self._trace
-        self.uses_traces |= len(jax.tree.leaves(result)) > 1
+        self.uses_traces |= isinstance(result, Spectrum)
 
 
 def refinable(solver: Callable[_P, _T]) -> Callable[_P, _T]:

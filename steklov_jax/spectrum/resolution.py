@@ -8,11 +8,12 @@ import numpy as np
 
 from steklov_jax.boundary.grid import Grid
 from steklov_jax.boundary.survey import Survey
-from steklov_jax.equations.laplace.double_layer import DENSE_NODES
 from steklov_jax.geometry.path import Region
+from steklov_jax.linalg.eigenpairs import Status
 from steklov_jax.spectrum.discrete import Solution, estimate_of, solve_on
 from steklov_jax.spectrum.estimate import Estimate
 from steklov_jax.spectrum.guess import EQUAL_NODES, automatic_limit, first_guess, grid_of
+from steklov_jax.spectrum.plan import DENSE_NODES
 
 # Eigenfunctions converge half as fast as eigenvalues. While the grid is this small, they are
 # refined too, until their Fourier tail is within the given multiple of the tolerance.
@@ -20,10 +21,6 @@ from steklov_jax.spectrum.guess import EQUAL_NODES, automatic_limit, first_guess
 _TRACE_NODES, _TRACE_TAIL = 1024, 30
 # A curve with an undeclared corner is refined this far, and only if that will meet the tolerance.
 _BROKEN_NODES = 4096
-_CROWDED = (
-    "The eigenvalues lie so close together, as across a thin gap to a Dirichlet part, that only "
-    f"grids of up to {DENSE_NODES} nodes can part them. Ask for a larger tol"
-)
 
 
 class Attempt(NamedTuple):
@@ -33,13 +30,26 @@ class Attempt(NamedTuple):
     found: Estimate
 
     @classmethod
-    def on(cls, region: Region, grid: Grid, k: int) -> "Attempt":
-        solution = solve_on(region, grid, k, checked=True)
+    def on(cls, region: Region, grid: Grid, k: int, checked: bool = True) -> "Attempt":
+        solution = solve_on(region, grid, k, checked)
         return cls(solution.lean(), jax.device_get(estimate_of(region, solution)))
 
     @property
     def error(self) -> float:
         return float(np.max(np.asarray(self.found.error)))
+
+    def solver_fault(self, tol: float) -> str:
+        """What the eigensolver did wrong, if it is the reason that ``tol`` is missed."""
+        solution, k = self.solution, len(self.found.error)
+        errors, residuals = (
+            np.asarray(v)[:k] for v in (solution.pairs.errors, solution.pairs.residuals)
+        )
+        if solution.status is Status.STALLED and errors.max() > tol:
+            return (
+                f"Rounding stalled the eigensolver at a residual of {residuals.max():.0e}. "
+                "Ask for a larger tol"
+            )
+        return solution.failure
 
 
 class _Record(NamedTuple):
@@ -67,9 +77,8 @@ def resolve(found: Survey, k: int, tol: float, differentiated: bool) -> tuple[At
             affordable = max(finer.sizes) <= trace_nodes and sum(finer.sizes) <= most
             if not (rough and affordable) or any(found.breaks) or _stagnates(attempts):
                 return last, None
-        elif region.is_mixed and last.error == math.inf and attempts[-1].size > DENSE_NODES:
-            fewer = np.array(grid.sizes) * (0.88 * DENSE_NODES / sum(grid.sizes))
-            return Attempt.on(region, grid_of(region, fewer, grid.adapted), k), _CROWDED
+        elif last.solution.status is Status.CROWDED:  # more nodes would only leave less memory
+            return best, last.solution.failure
         elif reason := _hopeless(attempts, finer, tol, limit) or _too_broken(found, attempts, tol):
             return best, None if best.error <= tol else reason
         grid = finer

@@ -6,16 +6,17 @@ from dataclasses import dataclass, field
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Bool, Complex, Float
+from jaxtyping import Array, ArrayLike, Bool, Complex, Float, Int
 
 from steklov_jax.backends.arrays import is_traced, to_jax, xp
 from steklov_jax.backends.programs import program
 from steklov_jax.boundary.grid import Grid, GridSize
 from steklov_jax.boundary.nodes import Boundary
+from steklov_jax.boundary.slopes import per_length
 from steklov_jax.display import Tabular, digits
-from steklov_jax.equations.laplace.extension import extend
+from steklov_jax.equations.choice import equation_of
 from steklov_jax.errors import check_precision, require_x64
-from steklov_jax.operators.dirichlet import per_length
+from steklov_jax.spectrum.method import describe
 
 
 @jax.tree_util.register_dataclass
@@ -37,7 +38,16 @@ class Spectrum(Tabular):
     traces: Float[Array, "k N"]
     _boundary: Boundary
     _grid: Grid = field(metadata={"static": True})
-    _sinks: Float[Array, "k N"] | None = None
+    _dirichlet_flux: Float[Array, "k N"] | None = None
+    _method: Int[Array, " 3"] | None = None  # see `Solution`
+
+    @property
+    def method(self) -> str:
+        """How it was solved, such as "compressed, Lanczos", and how that ended if not well.
+
+        It is for people, and its wording may change. A batch lists each method that occurs in it.
+        """
+        return "not recorded" if self._method is None else describe(np.asarray(self._method))
 
     @property
     def n(self) -> GridSize:
@@ -67,8 +77,8 @@ class Spectrum(Tabular):
     @property
     def dirichlet(self) -> Bool[Array, " N"]:
         """Which nodes lie on a Dirichlet part."""
-        held = self._boundary.dirichlet
-        return to_jax(np.zeros(self.ds.shape, bool)) if held is None else held
+        on_dirichlet = self._boundary.dirichlet
+        return to_jax(np.zeros(self.ds.shape, bool)) if on_dirichlet is None else on_dirichlet
 
     @property
     def fluxes(self) -> Float[Array, "k N"]:
@@ -76,7 +86,7 @@ class Spectrum(Tabular):
 
         Their sum over the nodes of a curve or a side is the flux through it, also at a corner.
         """
-        return to_jax(_fluxes(self._boundary, self.eigenvalues, self.traces, self._sinks))
+        return to_jax(_fluxes(self._boundary, self.eigenvalues, self.traces, self._dirichlet_flux))
 
     @property
     def normal_derivatives(self) -> Float[Array, "k N"]:
@@ -86,7 +96,7 @@ class Spectrum(Tabular):
         To integrate, sum `fluxes`.
         """
         self._require_one("s.normal_derivatives")
-        return to_jax(_slopes(self._boundary, self.eigenvalues, self.traces, self._sinks))
+        return to_jax(_slopes(self._boundary, self.eigenvalues, self.traces, self._dirichlet_flux))
 
     @property
     def bounded(self) -> bool:
@@ -108,7 +118,9 @@ class Spectrum(Tabular):
                 "axis. Pass x + 1j * y.",
                 stacklevel=2,
             )
-        return to_jax(extend(self._boundary, self.eigenvalues, self.traces, self._sinks, z))
+        return to_jax(
+            _extended(self._boundary, self.eigenvalues, self.traces, self._dirichlet_flux, z)
+        )
 
     def _require_one(self, use: str) -> None:
         if self.eigenvalues.ndim != 1:
@@ -133,15 +145,29 @@ def _points(boundary: Boundary) -> Complex[Array, " N"]:
 
 
 @program()
-def _fluxes(boundary: Boundary, eigenvalues: Array, traces: Array, sinks: Array | None) -> Array:
-    return boundary.fluxes(eigenvalues[..., None] * traces, sinks)
+def _fluxes(
+    boundary: Boundary, eigenvalues: Array, traces: Array, dirichlet_flux: Array | None
+) -> Array:
+    return boundary.fluxes(eigenvalues[..., None] * traces, dirichlet_flux)
 
 
 @program()
-def _slopes(boundary: Boundary, eigenvalues: Array, traces: Array, sinks: Array | None) -> Array:
+def _extended(
+    boundary: Boundary, eigenvalues: Array, traces: Array, dirichlet_flux: Array | None, z: Array
+) -> Array:
+    flux = _fluxes(boundary, eigenvalues, traces, dirichlet_flux)
+    return equation_of(boundary).extend(boundary, traces, flux, z)
+
+
+@program()
+def _slopes(
+    boundary: Boundary, eigenvalues: Array, traces: Array, dirichlet_flux: Array | None
+) -> Array:
     slopes = eigenvalues[:, None] * traces * boundary.weight[None]
-    if sinks is None or boundary.dirichlet is None:
+    if dirichlet_flux is None or boundary.dirichlet is None:
         return slopes
-    flux = boundary.fluxes(eigenvalues[:, None] * traces, sinks)
-    held = xp.where(boundary.draining[None], per_length(boundary, traces, flux), np.nan)
-    return xp.where(boundary.dirichlet[None], held, slopes)
+    flux = boundary.fluxes(eigenvalues[:, None] * traces, dirichlet_flux)
+    on_dirichlet = xp.where(
+        boundary.resolved_dirichlet[None], per_length(boundary, traces, flux), np.nan
+    )
+    return xp.where(boundary.dirichlet[None], on_dirichlet, slopes)

@@ -2,7 +2,6 @@
 
 import math
 
-import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from steklov_jax.backends.arrays import is_traced, to_jax
@@ -18,12 +17,10 @@ from steklov_jax.progress import if_long
 from steklov_jax.spectrum.derivatives import eigenvalues_of, traces_of
 from steklov_jax.spectrum.directions import grid_for_derivatives
 from steklov_jax.spectrum.discrete import Solution, estimate_of, solve_on
+from steklov_jax.spectrum.plan import MAX_MODES, MAX_VALUES
 from steklov_jax.spectrum.refinement import refinable
 from steklov_jax.spectrum.resolution import Attempt, resolve
 from steklov_jax.spectrum.result import Spectrum
-
-MAX_MODES = 2048
-_MAX_VALUES = 2**25
 
 
 @refinable
@@ -57,10 +54,10 @@ def solve(
         if found is not None:
             remedy = "Use a larger n, or leave it out to have one chosen"
             _report(found, Attempt(solution, estimate), tol, remedy)
-    traces, boundary, sinks = traces_of(region, solution)
+    traces, boundary, dirichlet_flux = traces_of(region, solution)
     values, converged = eigenvalues_of(region, solution), _within(estimate.error, tol)
     pairs = values, estimate.error, converged, traces
-    return to_jax(Spectrum(*pairs, boundary, solution.grid, sinks))
+    return to_jax(Spectrum(*pairs, boundary, solution.grid, dirichlet_flux, solution.method))
 
 
 @refinable
@@ -70,7 +67,8 @@ def eigenvalues(
 ) -> Float[Array, " k"]:
     """λ₁ ≤ … ≤ λ_k alone: the lean path for jit, vmap and grad. See `solve` for the arguments.
 
-    With ``n`` given, no error is estimated and ``tol`` is not used.
+    With ``n`` given, no error is estimated and ``tol`` is not used. An eigenvalue that the
+    eigensolver could not find is NaN.
     """
     region = region_of(domain)
     return to_jax(eigenvalues_of(region, solution_for(region, check_count(k), n, tol)))
@@ -84,11 +82,8 @@ def solution_for(region: Region, k: int, n: GridSize | None, tol: float) -> Solu
     solution, found = _on_given(region, k, n)
     if found is not None and found.jumps:
         warn(f"{found.undeclared}.")
-    elif found is not None and np.isnan(solution.eigenvalues).any():
-        warn(
-            f"n = {solution.grid} holds fewer than {k} modes of this domain, in which walls and "
-            "Dirichlet parts have none. Use a larger n, or leave it out to have one chosen."
-        )
+    elif found is not None and solution.failure:
+        warn(f"Some eigenvalues are NaN at n = {solution.grid}. {solution.failure}.")
     return solution
 
 
@@ -113,17 +108,17 @@ def check_tolerance(tol: float) -> float:
 def check_grid(region: Region, k: int, n: GridSize) -> Grid:
     """A user's ``n``, as a grid for k modes."""
     grid = as_grid(region, n)
-    # Each curve loses its alternating mode, and the whole loses the constant.
+    # Each curve loses its alternating mode, and the whole may lose a null mode.
     most = sum(grid.sizes) - len(grid.sizes) - 1
     if k > most:
         raise ValueError(
             f"k = {k} is too large for n = {n}, which holds {most} modes and resolves far "
             f"fewer. Use about {4 * k} nodes or more, or leave n out to have one chosen."
         )
-    if k * sum(grid.sizes) > _MAX_VALUES:
+    if k * sum(grid.sizes) > MAX_VALUES:
         raise ValueError(
             f"k = {k} modes on {sum(grid.sizes)} nodes are past the memory limit of "
-            f"{_MAX_VALUES} for their product. Use a smaller k or n."
+            f"{MAX_VALUES} for their product. Use a smaller k or n."
         )
     return grid
 
@@ -159,10 +154,10 @@ def _chosen(region: Region, k: int, tol: float) -> Attempt:
 
 def _report(found: Survey, attempt: Attempt, tol: float, remedy: str | None) -> None:
     if attempt.error > tol:
+        cause = found.undeclared or found.unbounded or attempt.solver_fault(tol) or remedy
         warn(
             f"The estimated relative error is {attempt.error:.1e} at n = "
-            f"{attempt.solution.grid}, above tol = {tol:.1e}. "
-            f"{found.undeclared or found.unbounded or remedy}."
+            f"{attempt.solution.grid}, above tol = {tol:.1e}. {cause}."
         )
     else:
         found.warn_of_jumps()

@@ -19,7 +19,7 @@ from steklov_jax.geometry.domain import Domain, region_of
 from steklov_jax.geometry.path import Region, dirichlet_at, points_at, weights_at
 from steklov_jax.spectrum.derivatives import eigenvalues_of
 from steklov_jax.spectrum.discrete import estimate_of, solve_on
-from steklov_jax.studies.matching import Modes, profiles
+from steklov_jax.studies.matching import Modes, modes_of
 
 FamilyFunction = Callable[..., Domain | Curve]
 Arguments = tuple[Any, ...]
@@ -96,8 +96,8 @@ class Family:
 def lowest_modes(region: Region, grid: Grid, count: int, samples: int) -> Modes:
     """An invalid shape gives NaN. Only the eigenvalues carry derivatives."""
     solution = solve_on(region, grid, count, checked=False)
-    rows = profiles(solution.traces, solution.boundary, samples)
-    return Modes(eigenvalues_of(region, solution), estimate_of(region, solution).error, rows)  # type: ignore[arg-type]
+    error = estimate_of(region, solution).error
+    return modes_of(solution, eigenvalues_of(region, solution), error, samples)
 
 
 def same_shapes(first: np.ndarray, second: np.ndarray) -> bool:

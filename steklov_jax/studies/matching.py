@@ -6,7 +6,7 @@ on which grids they were computed. Within a multiple eigenvalue a single trace m
 and there whole invariant subspaces are compared.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from jaxtyping import Array, Float, Int
@@ -17,6 +17,7 @@ from steklov_jax.backends.arrays import xp
 from steklov_jax.backends.programs import program
 from steklov_jax.boundary import periodic
 from steklov_jax.boundary.nodes import Boundary
+from steklov_jax.spectrum.discrete import Solution
 
 # A match is sure if this share of a trace's square norm stays in its partner.
 SURE = 0.8
@@ -28,13 +29,14 @@ class Modes(NamedTuple):
 
     eigenvalues: Float[np.ndarray, "*shapes K"]
     error: Float[np.ndarray, "*shapes K"]
+    scales: Float[np.ndarray, "*shapes K"]  # what the errors are relative to
     profiles: Float[np.ndarray, "*shapes K samples"]
 
     @property
     def resolution(self) -> Float[np.ndarray, "*shapes K-1"]:
         """For each pair of neighbours, the largest gap that error alone could explain."""
         relative = _ROUNDING + 4 * (self.error[..., :-1] + self.error[..., 1:])
-        return self.eigenvalues[..., 1:] * np.fmin(relative, 1e-3)
+        return self.scales[..., 1:] * np.fmin(relative, 1e-3)
 
     @property
     def apart(self) -> np.ndarray:
@@ -57,8 +59,14 @@ class Match(NamedTuple):
     seen: Float[np.ndarray, " b"]  # of its square norm, found in all the new modes
 
 
+def modes_of(solution: Solution, eigenvalues: Any, error: Any, samples: int) -> Modes:
+    """With so many samples of each trace on each curve."""
+    rows: Any = _profiles(solution.traces, solution.boundary, samples)
+    return Modes(eigenvalues, error, cast(Any, solution.scales), rows)
+
+
 @program("samples")
-def profiles(
+def _profiles(
     traces: Float[Array, "K N"], boundary: Boundary, samples: int
 ) -> Float[Array, "K curves*samples"]:
     """Traces at equal steps of w·ds along each curve, as nearly orthonormal rows."""

@@ -12,11 +12,17 @@ import steklov_jax as sx
 from steklov_jax import curves, progress
 from steklov_jax.backends import neighbourhoods
 from steklov_jax.boundary import grid
-from steklov_jax.equations.laplace import compressed, double_layer, kernels
+from steklov_jax.equations.laplace import kernels
+from steklov_jax.spectrum import plan
 
 slow = pytest.mark.slow
 SLOPE = np.tan(np.deg2rad(5))
 HOLES = [curves.circle(0.1, 0.5 + 0.5j), curves.fourier([1.5 + 0.5j, 0.2, 0.05], [0, -1, 2])]
+
+
+def without_compression(monkeypatch):
+    monkeypatch.setattr(plan, "_COMPRESSED_NODES", np.inf)
+    monkeypatch.setattr(plan, "_COMPRESSED_SMOOTH_NODES", np.inf)
 
 
 @pytest.mark.parametrize(
@@ -35,7 +41,7 @@ def test_it_agrees_with_the_dense_solver(monkeypatch, domain, n):
         return spectrum.eigenvalues, spectrum.points, spectrum.traces, spectrum.evaluate(z)
 
     fast = results()
-    monkeypatch.setattr(double_layer, "compresses", lambda _: False)
+    without_compression(monkeypatch)
     monkeypatch.setattr(kernels, "_pays_to_expand", lambda *_: False)
     monkeypatch.setattr(neighbourhoods, "_FEW", 10**6)
     dense = results()
@@ -65,14 +71,14 @@ def test_against_known_values(name, curve):
 
 def test_blocks_that_are_not_stored_give_the_same_bits(monkeypatch):
     stored = sx.eigenvalues(curves.koch(1), 2, n=1344)
-    monkeypatch.setattr(compressed, "_STORED_NODES", 0)
+    monkeypatch.setattr(plan, "_COMPRESSED_KERNEL_NODES", 0)
     np.testing.assert_array_equal(sx.eigenvalues(curves.koch(1), 2, n=1344), stored)
 
 
 def test_a_grid_that_is_too_coarse_gives_what_the_dense_solver_does(monkeypatch):
     """Here the map is far from symmetric, so it cannot stand in for its symmetric part."""
     fast = sx.eigenvalues(curves.koch(3), 3, n=192 * 8)
-    monkeypatch.setattr(double_layer, "compresses", lambda _: False)
+    without_compression(monkeypatch)
     assert_close(fast, sx.eigenvalues(curves.koch(3), 3, n=192 * 8), 1e-13)
 
 

@@ -8,7 +8,7 @@ from core_helpers import assert_close
 import steklov_jax as sx
 from steklov_jax import curves
 from steklov_jax.backends import programs
-from steklov_jax.equations.laplace import double_layer
+from steklov_jax.spectrum import plan
 
 pytestmark = pytest.mark.slow
 
@@ -50,7 +50,7 @@ def test_matrix_free_agrees_with_the_factorisation(monkeypatch, family, n):
 
     dense = jax.grad(loss, has_aux=True)(1.0)
     monkeypatch.setattr(programs, "_jitted", programs.Store(48))
-    monkeypatch.setattr(double_layer, "DENSE_NODES", 512)
+    monkeypatch.setattr(plan, "DENSE_NODES", 512)
     free = jax.jit(jax.grad(loss, has_aux=True))(1.0)
     assert_close(free[1], dense[1], 1e-12)
     assert_close(free[0], dense[0], 1e-10)

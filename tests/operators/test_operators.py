@@ -1,7 +1,5 @@
 """What the paper says of its matrices, and the Dirichlet-to-Neumann map."""
 
-from functools import partial
-
 import jax
 import numpy as np
 import pytest
@@ -12,7 +10,6 @@ import steklov_jax as sx
 from steklov_jax import curves, operators
 from steklov_jax.backends.arrays import using_numpy
 from steklov_jax.boundary.grid import Grid
-from steklov_jax.equations.laplace import neumann
 from steklov_jax.geometry.domain import region_of
 from steklov_jax.spectrum.discrete import solve_on
 
@@ -164,14 +161,13 @@ def test_dirichlet_to_neumann_is_right_or_nan_at_corners(n):
 )
 def test_the_transposed_map_is_that_of_jax(domain):
     solution = solve_on(region_of(domain), Grid((480, 60)[: len(domain.curves)]), 1, checked=True)
-    boundary, stored = solution.boundary, neumann.Assembled(solution.stored.solver)
-    rows = np.random.default_rng(0).normal(size=(2, boundary.size))
+    boundary_map = solution.boundary_map.on(solution.boundary)
+    rows = np.random.default_rng(0).normal(size=(2, solution.boundary.size))
 
     @jax.jit
-    def by_jax(boundary, stored, rows):
-        forward = partial(neumann.neumann_to_dirichlet, boundary, stored)
-        return jax.vjp(forward, rows)[1](rows)[0]
+    def by_jax(boundary_map, rows):
+        return jax.vjp(boundary_map.forward, rows)[1](rows)[0]
 
     with using_numpy():
-        written_out = neumann.transposed(boundary, stored, rows)
-    assert_near(written_out, by_jax(boundary, stored, rows), 1e-11)
+        written_out = boundary_map.transposed(rows)
+    assert_near(written_out, by_jax(boundary_map, rows), 1e-11)

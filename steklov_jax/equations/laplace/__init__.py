@@ -1,1 +1,1 @@
-"""Laplace's equation, by the method of the paper."""
+"""Laplace's equation in the plane, by the method of the paper. Start reading at equation.py."""

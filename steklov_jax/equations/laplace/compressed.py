@@ -13,12 +13,15 @@ import numpy as np
 from scipy.linalg import lapack
 
 from steklov_jax.boundary.nodes import Boundary
+from steklov_jax.equations.interface import LinearSolver
+from steklov_jax.equations.laplace.cauchy_kernel import cauchy
 from steklov_jax.equations.laplace.kernels import Part
 from steklov_jax.equations.laplace.skeletons import Skeleton, scaling, skeletonise
+from steklov_jax.linalg.eigenpairs import code
 from steklov_jax.progress import tick
 
-# Past this many nodes the blocks of M are not stored. That halves the memory, but takes time.
-_STORED_NODES = 2**16
+# A solve with a larger residual at any node is refined once, if there is a Dirichlet part. The
+# residual of that condition is measured node by node, and would stall at this level.
 _ROUGH = 1e-10
 
 
@@ -28,7 +31,7 @@ class _Level(NamedTuple):
     ordered: np.ndarray  # the same, each box in its own order
 
     def parts(self, values: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        """For each box, views of the ordered values that stay and go, and its combinations."""
+        """For each box, views of the values on and off its skeleton, and its combinations."""
         start = 0
         for nodes, _, combinations, _ in self.boxes:
             box = values[start : (start := start + len(nodes))]
@@ -47,7 +50,7 @@ _Blocks = Callable[[Skeleton], list[_Block]]
 
 
 class _Elimination(NamedTuple):
-    """With s for the nodes that stay and r for the rest: X_rr⁻¹, X_sr and X_rr⁻¹·X_rs."""
+    """With s for the skeleton and r for the rest: X_rr⁻¹, X_sr and X_rr⁻¹·X_rs."""
 
     inverse: np.ndarray
     up: np.ndarray
@@ -56,10 +59,14 @@ class _Elimination(NamedTuple):
 
 @jax.tree_util.register_static
 class Compressed:
-    """The operators of one boundary. Inside, vectors are columns, and scaled by √ds."""
+    """The operators of one boundary. Within this class, vectors are columns, scaled by √ds.
 
-    def __init__(self, boundary: Boundary) -> None:
-        self._boundary, self._root = boundary, scaling(boundary)[:, None]
+    Args:
+        store: whether to keep the kernel's blocks, or to compute them again for each product.
+    """
+
+    def __init__(self, boundary: Boundary, store: bool) -> None:
+        self._boundary, self._store, self._root = boundary, store, scaling(boundary)[:, None]
         self._levels = []
         self._valid = np.isfinite(boundary.points + boundary.steps / boundary.ds).all()
         for boxes in skeletonise(boundary) if self._valid else []:
@@ -75,7 +82,7 @@ class Compressed:
         self._singular = self._blocks_of("real")
         self._sums = self._product(self._singular, self._root, False) / self._root
 
-    def singular(self, rows: np.ndarray, transpose: bool) -> np.ndarray:
+    def singular(self, rows: Any, transpose: bool) -> Any:
         """M, or its transpose, applied to each row."""
         scale = 1 / self._root if transpose else self._root
         columns = np.multiply(rows.T, scale, order="C")
@@ -83,7 +90,7 @@ class Compressed:
         result -= self._sums * columns
         return np.divide(result.T, scale.T, order="C")
 
-    def solve(self, rows: np.ndarray, transpose: bool) -> np.ndarray:
+    def solve(self, boundary: Boundary, rows: Any, transpose: bool) -> Any:
         """Solve with the double layer, or its transpose, for each row."""
         scale = 1 / self._root if transpose else self._root
         given = np.multiply(rows.T, scale if self._valid else np.nan, order="C")
@@ -93,12 +100,15 @@ class Compressed:
             x += self._substituted(given, transpose)
         return np.divide(x.T, scale.T, order="C")
 
+    def used(self) -> Any:
+        return code(LinearSolver.COMPRESSED)
+
     def _is_rough(self, layer: _Blocks) -> bool:
         """Whether solves need refining. Pivots stay within boxes, and may cost a corner digits."""
         given = self._root * np.random.default_rng(0).normal(size=self._root.shape)
         x = self._substituted(given.copy(), False)
-        lack = given - self._product(layer, x, False) - self._diagonal * x
-        return np.abs(lack / self._root).max() > _ROUGH
+        residual = given - self._product(layer, x, False) - self._diagonal * x
+        return np.abs(residual / self._root).max() > _ROUGH
 
     def _substituted(self, x: np.ndarray, transpose: bool) -> np.ndarray:
         """The solution by the factors, in place."""
@@ -122,7 +132,12 @@ class Compressed:
         return x
 
     def _blocks_of(self, part: Part) -> _Blocks:
-        """Those of M for the real part, and those of the double layer for the imaginary one."""
+        """The blocks of M for the real part, and those of the double layer for the imaginary one.
+
+        A box that joins two skeletons has only the two blocks between them, which are each
+        other's transposes but for the charges. Any other box is one block, with zeros for the
+        pairs that have met.
+        """
         boundary, root = self._boundary, self._root[:, 0]
         charges = np.asarray(boundary.steps) / (np.pi * root) * (1 if part == "real" else 1j)
         axes: Any = np.array(boundary.coordinates)
@@ -136,29 +151,27 @@ class Compressed:
             own, c, scale = axes[:, box.nodes], charges[box.nodes], root[box.nodes]
             apart = own[:, None, second] - own[:, first, None]  # of the offsets, and of any anchors
             x, y = apart if len(apart) == 2 else apart[:2] + apart[2:]
-            squares = x * x + y * y
-            if not halves:
-                squares[box.parts[:, None] == box.parts] = np.inf
-            x /= squares
-            y /= squares
+            x, y = cauchy(x, y, skip=None if halves else box.parts[:, None] == box.parts)
             pieces = [(first, second, x, y, 1), (second, first, x.T, y.T, -1)][: 1 + halves]
             found = []
             for rows, columns, x, y, sign in pieces:
                 matrix = x * (sign * c.real[columns])
                 matrix += y * (sign * c.imag[columns])
                 if mean:
-                    matrix += shares[box.nodes[columns]] * (halves or np.isfinite(squares))
+                    matrix += shares[box.nodes[columns]] * (
+                        halves or box.parts[:, None] != box.parts
+                    )
                 matrix *= scale[rows, None]
                 found.append(_Block(rows, columns, matrix))
             return found
 
-        if boundary.size > _STORED_NODES:
+        if not self._store:
             return blocks
         stored = {id(box): blocks(box) for level in self._levels for box in level.boxes}
         return lambda box: stored[id(box)]
 
     def _product(self, blocks: _Blocks, x: np.ndarray, transpose: bool) -> np.ndarray:
-        """Gather the sources up to the top, and spread what they give back down."""
+        """Pass the sources up to the skeletons, level by level, and their fields back down."""
         x, own = x.copy(), []
         for level in self._levels:
             work, start = x.take(level.nodes, axis=0), 0
@@ -184,8 +197,8 @@ class Compressed:
         return x
 
     def _factorised(self, blocks: _Blocks, diagonal: np.ndarray) -> list[list[_Elimination]]:
-        """Eliminate box by box."""
-        left: dict[int, np.ndarray] = {}  # the blocks of the nodes that stay, by their label
+        """Eliminate the nodes outside the skeleton, box by box."""
+        left: dict[int, np.ndarray] = {}  # the Schur complement on each skeleton, by its label
         factors: list[list[_Elimination]] = [[] for _ in self._levels]
         for level, done in zip(self._levels, factors, strict=True):
             for box in level.boxes:
@@ -210,7 +223,7 @@ class Compressed:
 
 
 def _inverse(matrix: np.ndarray, root: np.ndarray) -> np.ndarray:
-    """Without the scaling, which would leave a corner's smallest nodes with rounding alone."""
+    """The inverse, computed unscaled: scaled, a corner's smallest nodes would keep no digit."""
     if not len(matrix):
         return matrix.copy()
     factors, pivots, _ = lapack.dgetrf((matrix * root.T / root).T, overwrite_a=True)

@@ -10,10 +10,9 @@ import numpy as np
 from jaxtyping import Array, Complex, Float
 
 from steklov_jax.backends.arrays import as_complex, stop_gradient, xp
-from steklov_jax.backends.programs import program
 from steklov_jax.boundary import periodic
 from steklov_jax.boundary.nodes import Boundary
-from steklov_jax.equations.laplace.cauchy import cauchy_defect, curve_means
+from steklov_jax.equations.laplace.dirichlet_to_neumann import cauchy_defect, curve_means
 from steklov_jax.equations.laplace.kernels import cauchy_sums, sums_at
 from steklov_jax.equations.laplace.logarithms import (
     conjugate_from_flux,
@@ -22,19 +21,16 @@ from steklov_jax.equations.laplace.logarithms import (
     split_flux,
 )
 
-_INFINITE = 1e100
+_INFINITE = 1e100  # the square of a distance beyond this would come close to overflow
 
 
-@program()
 def extend(
     boundary: Boundary,
-    eigenvalues: Float[Array, " k"],
     traces: Float[Array, "k N"],
-    sinks: Float[Array, "k N"] | None,
+    flux: Float[Array, "k N"],
     z: Complex[Array, "..."],
 ) -> Float[Array, "k ..."]:
-    """The eigenfunctions with these traces at z, and NaN outside the domain."""
-    flux = boundary.fluxes(eigenvalues[:, None] * traces, sinks)
+    """The harmonic functions with these traces and fluxes at z, and NaN outside the domain."""
     strengths, logarithmic, flux = split_flux(boundary, logarithms(boundary), flux)
     values = traces - logarithmic + 1j * conjugate_from_flux(boundary, flux)
     at_infinity = xp.zeros((len(traces), 1))
@@ -78,7 +74,8 @@ def extend(
 def _tolerances(boundary: Boundary) -> tuple[Float[Array, " N"], Float[Array, ""]]:
     """How far past the boundary still counts as on it: in the test of W, and as a distance.
 
-    The first allows for rounding and for the rule's error in W, which shows at the nodes.
+    The first allows for rounding, and for ten times the rule's error in W, which shows at the
+    nodes. The second is a few times the rounding of a point on the curve.
     """
     reach = 1e-13 * boundary.ds.sum() + 1e-15 * xp.abs(boundary.points).max()
     change = periodic.differences(

@@ -16,73 +16,119 @@ whose kernel is bounded.
 """
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 from jaxtyping import Array, Float
 
 from steklov_jax.backends.arrays import as_complex, stop_gradient, xp
+from steklov_jax.backends.jacobians import pull_back
 from steklov_jax.boundary import periodic
 from steklov_jax.boundary.nodes import Boundary
-from steklov_jax.boundary.sampling import Placement
+from steklov_jax.boundary.sampling import Placement, sample_nodes
+from steklov_jax.equations.interface import Subspace
 from steklov_jax.equations.laplace.kernels import cauchy_sums
+from steklov_jax.geometry.path import Path, Region
 
-# The finer grid integrates a V up to this frequency in t.
-FREQUENCY = 512
-# Adapted steps in t reach about 1/8, however many there are.
+# The finer grid has this many more nodes, so it integrates a V up to this frequency in t.
+_FREQUENCY = 512
+# Adapted steps in t reach about 1/8, however many there are, so those grids are multiplied too.
 _ADAPTED_FACTOR = 12
-_RESOLVED = 1e-14  # of the length
+_RESOLVED = 1e-14  # of the length: no value of t tells a closer point from its corner
 
 
-class Term(NamedTuple):
+class _Term(NamedTuple):
     """A part Re Σ left[i]·right[j]·(the change of a field) of E + L·U·dσ·Uᵀ."""
 
     left: Array
     right: Array
 
-    def on(self, nodes: slice) -> "Term":
-        return Term(self.left[:, nodes], self.right[:, nodes])
+    def density(self, rows: Any, columns: Any, nodes: slice) -> Array:
+        """What multiplies the change of the field at these nodes, for some entries of dL."""
+        left, right = self.left[:, nodes], self.right[:, nodes]
+        return -(left[rows] * right[columns] + left[columns] * right[rows]) / 2
 
 
-def fine_placement(placement: Placement, cornered: tuple[bool, ...]) -> Placement:
+def variation(region: Region, change: Region, subspace: Subspace) -> Float[Array, "k k"]:
+    """dL for this change of the region, as if all modes were one cluster."""
+    placement = _fine_placement(subspace.placement, subspace.boundary.cornered)
+    fine, moved = jax.jvp(lambda region: sample_nodes(region, placement), (region,), (change,))
+    _, changes = jax.jvp(lambda b: (b.points, b.steps, b.mass), (fine,), (moved,))
+    half = xp.zeros(())
+    for term, field_change in zip(_terms(subspace, fine), changes, strict=True):
+        if term is not None:
+            left = term.left * field_change[None]
+            half = half + left.real @ term.right.real.T
+            if np.iscomplexobj(left):
+                half = half - left.imag @ term.right.imag.T
+    return -(half + half.T) / 2
+
+
+def jacobian(region: Region, flags: Any, subspace: Subspace, rows: Any, columns: Any) -> list[Any]:
+    """`variation` in reverse, on the host, for the entries of L in these rows and columns.
+
+    Each entry is an integral of known densities against the changes of the nodes, the steps and
+    the masses. Those densities are pulled back to the parameters, curve by curve. The result has
+    one array for each leaf of the region that is flagged, with one row for each entry.
+    """
+    placement = _fine_placement(subspace.placement, subspace.boundary.cornered)
+    fine, (s, step) = sample_nodes(region, placement), placement.positions()
+    terms, factors = _terms(subspace, fine), (xp.ones_like(step), step * fine.orientation, step)
+    region, flags = region.graded(placement.order), flags.graded(placement.order)
+    blocks, ends = [], np.cumsum(fine.sizes)
+    for path, own, end, size in zip(region.curves, flags.curves, ends, fine.sizes, strict=True):
+        part = slice(end - size, end)
+        densities = tuple(
+            term and factor[part] * term.density(rows, columns, part)
+            for term, factor in zip(terms, factors, strict=True)
+        )
+        blocks += pull_back(_fields_per_step, path, own, s[part], densities)
+    return blocks
+
+
+def _fields_per_step(path: Path, s: Array) -> tuple[Array, Array, Array]:
+    """The nodes at s, and their steps and masses for a unit step in s."""
+    t, stretch = path.substitution(s)
+    points, velocities = path.jet(t)
+    return points, stretch * velocities, stretch * xp.abs(velocities) * path.weight(t)
+
+
+def _fine_placement(placement: Placement, cornered: tuple[bool, ...]) -> Placement:
     """The grid of the integrals."""
     factor = 1 if placement.warp is None else _ADAPTED_FACTOR
     pairs = zip(placement.sizes, cornered, strict=True)
-    return placement.resized(tuple(n if graded else factor * n + FREQUENCY for n, graded in pairs))
+    return placement.resized(tuple(n if graded else factor * n + _FREQUENCY for n, graded in pairs))
 
 
-def fields(boundary: Boundary) -> tuple[Array, Array, Array]:
-    """What varies, in the order of `terms`."""
-    return boundary.points, boundary.steps, boundary.mass
-
-
-def terms(
-    boundary: Boundary,
-    fine: Boundary,
-    matrix: Float[Array, "k k"],
-    traces: Float[Array, "k N"],
-    sinks: Float[Array, "k N"] | None,
-) -> tuple[Term, Term | None, Term]:
+def _terms(subspace: Subspace, fine: Boundary) -> tuple[_Term, _Term | None, _Term]:
     """The terms for the nodes, the steps and the masses of the ``fine`` boundary."""
+    boundary, _, matrix, traces, dirichlet_flux = subspace
 
     def refined(rows: Array) -> Array:
         return periodic.resample(rows, boundary.sizes, fine.sizes)
 
-    def omega(boundary: Boundary, traces: Array, sinks: Array | None) -> Array:
-        return as_complex(boundary.changes(traces), boundary.fluxes(matrix @ traces, sinks))
+    def omega(boundary: Boundary, traces: Array, dirichlet_flux: Array | None) -> Array:
+        return as_complex(
+            boundary.changes(traces), boundary.fluxes(matrix @ traces, dirichlet_flux)
+        )
 
     values = refined(traces)
-    drains = None if sinks is None else periodic.resample_flux(sinks, boundary.sizes, fine.sizes)
-    measure, by_mass = omega(fine, values, drains), Term(matrix @ values, values)
+    fine_flux = (
+        None
+        if dirichlet_flux is None
+        else periodic.resample_flux(dirichlet_flux, boundary.sizes, fine.sizes)
+    )
+    measure, by_mass = omega(fine, values, fine_flux), _Term(matrix @ values, values)
     slopes = measure / fine.steps[None]
     if boundary.anchors is None:
-        return Term(-1j * measure, slopes), None, by_mass
-    apart = boundary if sinks is None else _loosened(boundary)
-    sums = -1j * cauchy_sums(apart, omega(boundary, traces, sinks) / boundary.steps[None])
+        return _Term(-1j * measure, slopes), None, by_mass
+    apart = boundary if dirichlet_flux is None else _loosened(boundary)
+    sums = -1j * cauchy_sums(apart, omega(boundary, traces, dirichlet_flux) / boundary.steps[None])
     graded = fine.graded[None]
     plemelj = xp.where(graded, as_complex(refined(sums.real), refined(sums.imag)), slopes)
-    diagonal = Term(xp.where(graded, measure / (2 * np.pi), 0), slopes)
-    return Term(-1j * measure, plemelj), diagonal, by_mass
+    diagonal = _Term(xp.where(graded, measure / (2 * np.pi), 0), slopes)
+    return _Term(-1j * measure, plemelj), diagonal, by_mass
 
 
 def _loosened(boundary: Boundary) -> Boundary:
@@ -95,21 +141,3 @@ def _loosened(boundary: Boundary) -> Boundary:
     distance = stop_gradient(xp.abs(boundary.offsets))
     ratio = xp.where(boundary.graded & (distance < least), least / distance, 1)
     return replace(boundary, offsets=boundary.offsets * ratio / (1 + xp.log(ratio)))
-
-
-def variation(parts: tuple[Term | None, ...], changes: tuple[Array, ...]) -> Float[Array, "k k"]:
-    """dL, as if all modes were one cluster."""
-    half = xp.zeros(())
-    for term, change in zip(parts, changes, strict=True):
-        if term is not None:
-            left = term.left * change[None]
-            half = half + left.real @ term.right.real.T
-            if np.iscomplexobj(left):
-                half = half - left.imag @ term.right.imag.T
-    return -(half + half.T) / 2
-
-
-def densities(term: Term, rows: Array, columns: Array) -> Array:
-    """The same for some entries of dL, with the change of the field left open."""
-    left, right = term
-    return -(left[rows] * right[columns] + left[columns] * right[rows]) / 2

@@ -1,4 +1,4 @@
-"""The Cauchy kernel, whose real and imaginary parts are the paper's M and N with A = 1.
+"""Sums with the Cauchy kernel, whose real and imaginary parts are the paper's M and N with A = 1.
 
     M(s, t) + i·N(s, t) = η′(t) / (π·(η(t) − η(s)))
 
@@ -17,15 +17,16 @@ from steklov_jax.backends.arrays import add_at, as_complex, shapes_may_vary, xp
 from steklov_jax.backends.tiles import TILE, pairwise
 from steklov_jax.boundary.boxes import Points
 from steklov_jax.boundary.nodes import Boundary, separation
+from steklov_jax.equations.laplace.cauchy_kernel import cauchy
 from steklov_jax.equations.laplace.multipoles import fast_sums
 
 Part = Literal["real", "imag"]
 
 
-def cauchy_kernel(
+def kernel_columns(
     boundary: Boundary, part: Part, targets: Int[Array, " m"] | None = None
 ) -> Float[Array, "N m"]:
-    """M or N times the quadrature weight, and zero where a source is its own target."""
+    """The columns of M or N times the quadrature weight, with 0 where a source is the target."""
     dx, dy = boundary.steps.real / np.pi, boundary.steps.imag / np.pi
     places = [xp.arange(boundary.size), *boundary.coordinates]
     if shapes_may_vary() and boundary.anchors is None:  # so that one compiled tile serves all
@@ -37,14 +38,13 @@ def cauchy_kernel(
 def _entries(sources: list[Array], targets: list[Array]) -> Array:
     """Re(c / (η − z)), for sources with charges c at η and targets at z."""
     (real, imag, source, *end), (target, *start) = sources, targets
-    x, y = separation(start, end)
-    # Mask before dividing: a 0/0 that is masked afterwards still poisons reverse mode.
-    return (real * x + imag * y) / xp.where(source == target, 1, x * x + y * y)
+    a, b = cauchy(*separation(start, end), skip=source == target)
+    return real * a + imag * b
 
 
 def kernel_matrix(boundary: Boundary, part: Part) -> Float[Array, "source target"]:
     """The kernel with its singularity subtracted: it maps f to Σⱼ kernel[j, i]·(fⱼ − fᵢ)."""
-    return with_sums(cauchy_kernel(boundary, part), 0)
+    return with_sums(kernel_columns(boundary, part), 0)
 
 
 def with_sums(matrix: Float[Array, "source target"], total: float) -> Array:
@@ -62,11 +62,11 @@ def apply_kernel(
         return getattr(_subtracted(boundary, values), part)
 
     def forward(targets: Array) -> Array:
-        kernel = cauchy_kernel(boundary, part, targets)
+        kernel = kernel_columns(boundary, part, targets)
         return values @ kernel - (ones @ kernel)[None] * values[:, targets]
 
     def backward(targets: Array) -> Array:
-        kernel, given = cauchy_kernel(boundary, part, targets), values[:, targets]
+        kernel, given = kernel_columns(boundary, part, targets), values[:, targets]
         return add_at(given @ kernel.T, (slice(None), targets), -(ones @ kernel)[None] * given)
 
     if transpose:
@@ -82,6 +82,7 @@ def apply_both(boundary: Boundary, imag: Float[Array, "m N"], real: Float[Array,
 
 
 def _subtracted(boundary: Boundary, values: Array) -> Array:
+    """(M + iN)·values, with the singularity subtracted."""
     sums = cauchy_sums(boundary, xp.concatenate([values, xp.ones((1, boundary.size))]))
     return sums[:-1] - sums[-1:] * values
 
@@ -94,8 +95,8 @@ def cauchy_sums(boundary: Boundary, values: Complex[Array, "m N"]) -> Complex[Ar
     parts = xp.concatenate([values.real, values.imag])
 
     def block(targets: Array) -> Array:
-        m_real, m_imag = xp.split(parts @ cauchy_kernel(boundary, "real", targets), 2)
-        n_real, n_imag = xp.split(parts @ cauchy_kernel(boundary, "imag", targets), 2)
+        m_real, m_imag = xp.split(parts @ kernel_columns(boundary, "real", targets), 2)
+        n_real, n_imag = xp.split(parts @ kernel_columns(boundary, "imag", targets), 2)
         return as_complex(m_real - n_imag, m_imag + n_real)
 
     return _over_targets(boundary, block)
@@ -124,19 +125,18 @@ def sums_at(
 
     def block(indices: Array) -> Array:
         x, y = boundary.towards(nodes, z[indices][:, None])
-        squares = x * x + y * y
-        nearest = xp.argmin(squares, axis=1)
-        others = 1 / xp.where(nodes == nearest[:, None], np.inf, squares)
-        (xr, xi), (yr, yi) = (xp.split(parts @ (axis * others).T, 2) for axis in (x, y))
+        nearest = xp.argmin(x * x + y * y, axis=1)
+        kernel = cauchy(x, y, skip=nodes == nearest[:, None])
+        (xr, xi), (yr, yi) = (xp.split(parts @ part.T, 2) for part in kernel)
         return finish(indices, nearest, as_complex(xr + yi, xi - yr))
 
     return loops.map_blocks(block, xp.arange(len(z)), boundary.size, least=64)
 
 
 def _pays_to_expand(boundary: Boundary, targets: int) -> bool:
-    return (
-        shapes_may_vary() and min(boundary.size, targets) >= 512 and boundary.size * targets > 2**24
-    )
+    """Whether multipoles beat direct sums. They need the host, and many points of both kinds."""
+    many = min(boundary.size, targets) >= 512 and boundary.size * targets > 4096**2
+    return many and shapes_may_vary()
 
 
 def _over_targets(boundary: Boundary, block: Callable[[Array], Array]) -> Any:

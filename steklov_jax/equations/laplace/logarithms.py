@@ -8,6 +8,7 @@ from jaxtyping import Array, Float
 from steklov_jax.backends.arrays import xp
 from steklov_jax.boundary import periodic
 from steklov_jax.boundary.nodes import Boundary
+from steklov_jax.equations.laplace.cauchy_kernel import cauchy
 
 
 class Logarithms(NamedTuple):
@@ -18,15 +19,16 @@ class Logarithms(NamedTuple):
 
 
 def logarithms(boundary: Boundary) -> Logarithms | None:
+    """Those of the boundary's centres, or None if it is a single curve."""
     if boundary.centres is None:
         return None
     points, centres, steps = boundary.points, boundary.centres, boundary.steps
     x, y = (
         a[None] - b[:, None] for a, b in [(points.real, centres.real), (points.imag, centres.imag)]
     )
-    squares = x * x + y * y
-    fluxes = (x * steps.imag[None] - y * steps.real[None]) / squares
-    return Logarithms(xp.log(squares / length_scale(boundary) ** 2) / 2, fluxes)
+    a, b = cauchy(x, y)
+    fluxes = a * steps.imag[None] - b * steps.real[None]  # Im(dη / (η − centre))
+    return Logarithms(xp.log((x * x + y * y) / length_scale(boundary) ** 2) / 2, fluxes)
 
 
 def length_scale(boundary: Boundary) -> Float[Array, ""]:

@@ -1,13 +1,22 @@
-"""Cauchy sums at many points in nearly linear time: a distant box acts through its multipoles."""
+"""Cauchy sums at many points in nearly linear time, by a tree code on the host.
+
+Seen from a target z far from a box with centre c, the sources η in that box give
+
+    Σ q / (η − z) = −Σₘ Σ q·(η − c)ᵐ / (z − c)ᵐ⁺¹,
+
+so the box acts through a few moments. Nearer targets are passed on to its two halves.
+"""
 
 import numpy as np
 
 from steklov_jax.boundary.boxes import Box, Points, powers, split
+from steklov_jax.equations.laplace.cauchy_kernel import complex_cauchy
 from steklov_jax.progress import tick
 
-_LEAF = 64
-_FAR, _TERMS = 2.3, 46  # from this many radii on, so many terms are exact to rounding
-_BATCH = 1024
+# Targets beyond this many radii of a box are far. The series is cut where 2.3⁻⁴⁶ is below rounding.
+_FAR, _TERMS = 2.3, 46
+_LEAF = 64  # a box with about as many sources as terms is summed as quickly without its moments
+_BATCH = 1024  # points at a time, so that their powers stay in the cache
 
 
 def fast_sums(sources: Points, charges: np.ndarray, targets: Points, own: np.ndarray) -> np.ndarray:
@@ -35,13 +44,14 @@ def fast_sums(sources: Points, charges: np.ndarray, targets: Points, own: np.nda
             visit(child, near)
         for part in () if box.children else _batches(near):
             same = own[near[part], None] == box.nodes
-            separations = np.where(same, np.inf, inside.minus(targets.take((near[part], None))))
-            sums[near[part]] += (1 / separations) @ charges[box.nodes]
+            separations = inside.minus(targets.take((near[part], None)))
+            sums[near[part]] += complex_cauchy(separations, skip=same) @ charges[box.nodes]
             left_out[near[part]] |= same.any(axis=1)
 
     visit(split(sources, _LEAF), np.arange(len(own)))
     rest = np.flatnonzero(~left_out)  # their own source is far off, so subtracting loses nothing
-    sums[rest] -= charges[own[rest]] / sources.take(own[rest]).minus(targets.take(rest))[:, None]
+    separations = sources.take(own[rest]).minus(targets.take(rest))
+    sums[rest] -= charges[own[rest]] * complex_cauchy(separations)[:, None]
     return sums.T
 
 

@@ -3,7 +3,7 @@
 Seen from outside, the nodes of a box are combinations of a few of them, its skeleton. The
 skeletons of two boxes make the next box, and so on until few nodes are left. One real matrix of
 combinations serves M and N, for sources and for targets. Everything is scaled by √ds on both
-sides, without which corners would not compress (Bremer).
+sides, without which corners would not compress (Bremer). docs/method.md has the references.
 """
 
 import math
@@ -16,22 +16,28 @@ from scipy.linalg import blas, lapack
 from steklov_jax.backends.neighbourhoods import overlapping
 from steklov_jax.boundary.boxes import Box, Points, powers, split
 from steklov_jax.boundary.nodes import Boundary
+from steklov_jax.equations.laplace.cauchy_kernel import complex_cauchy
 from steklov_jax.progress import tick
 
-_TOLERANCE = 3e-14
-_LEAF, _TOP = 112, 500
-# Nodes beyond this many radii of a box are stood in for by so many powers of z.
+_TOLERANCE = 3e-14  # of an interpolation: any less, and the rank would count rounding
+# A skeleton has some 40 to 60 nodes, so a box of this size is worth compressing.
+_LEAF = 112
+_TOP = 500  # so few nodes are factorised sooner than they are compressed once more
+# The nodes beyond this many radii of a box act on it through powers of z, and 2⁻⁴⁷ is rounding.
 _NEAR, _POWERS = 2.0, 47
+# If the scales √ds within a box differ by less than this ratio, a sketch serves for all its rows.
 _EVEN = 1e-2
-_FLOOR = 1e-7  # of the length
-_MIXED = 6  # rows of a sketch to which each row of its matrix is added
+# The least ds in the scaling, as a share of the length. Undoing the scaling magnifies the tolerance
+# by up to 1/√_FLOOR, which leaves ten digits at the smallest nodes.
+_FLOOR = 1e-7
+_MIXED = 6  # each row goes into so many rows of a sketch, which makes the loss of a row unlikely
 
 
 class Skeleton(NamedTuple):
-    """A box of nodes. In its ``order``, the first ``len(combinations)`` stay.
+    """A box of nodes. In its ``order``, the first ``len(combinations)`` are its skeleton.
 
     Attributes:
-        combinations: column j gives the j-th of the other nodes in terms of those that stay.
+        combinations: column j gives the j-th of the other nodes in terms of the skeleton.
         parts: a label for each node. Nodes that share one have met in an earlier box.
     """
 
@@ -47,12 +53,12 @@ def scaling(boundary: Boundary) -> np.ndarray:
 
 
 def skeletonise(boundary: Boundary) -> Iterator[list[Skeleton]]:
-    """Disjoint boxes, level by level. The last level is one box, in which no node stays."""
+    """Disjoint boxes, level by level. The last level is one box, whose nodes are all eliminated."""
     points, root = Points.of(boundary), scaling(boundary)
     charges, floor = np.asarray(boundary.steps) / root, _FLOOR * float(boundary.ds.sum())
     tree, generator = split(points, _LEAF), np.random.default_rng(0)
     boxes = [box for child in tree.children for part in child.children for box in _below(part)]
-    # The nodes that are still in play, by the identity of their box, with their labels.
+    # The nodes that are not yet eliminated, with their labels, by the identity of their box.
     front = {id(box): (box.nodes, box.nodes) for box in _below(tree) if not box.children}
     for height in range(tree.height):
         ready = [box for box in boxes if box.height == height]
@@ -74,9 +80,10 @@ def skeletonise(boundary: Boundary) -> Iterator[list[Skeleton]]:
             near = np.concatenate([nodes[:0], *(front[keys[i]][0] for i in others if i != place)])
             reach = _NEAR * radii[place]
             near = near[np.abs(points.take(near).minus(centre)) < reach]
-            close = 1 / points.take(nodes).minus(points.take((near, None)))
+            close = complex_cauchy(points.take(nodes).minus(points.take((near, None))))
             span = max(reach, floor)  # the square of the scale, summed over the nodes just beyond
             far = powers(z / reach, _POWERS) * math.sqrt(4 / span)
+            # The box acts on the others as a source, and they act on it as a target.
             outgoing = (
                 np.concatenate([root[near, None] * close, span / reach * far]) * charges[nodes]
             )
@@ -108,7 +115,7 @@ def _joined(pairs: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.
 
 
 def _sketch(rows: np.ndarray, generator: np.random.Generator) -> np.ndarray:
-    """Half as many random sums of rows again as there are columns, which keep their relations."""
+    """A sparse random sketch, with 1.5 rows for each column. It keeps the columns' relations."""
     from scipy.sparse import csc_array  # slow to import, and small problems do without
 
     size, count = 3 * rows.shape[1] // 2 + 8, _MIXED * len(rows)

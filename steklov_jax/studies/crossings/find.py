@@ -170,7 +170,8 @@ def _results(
         first, last = sample.cluster(mode)
         error = float(sample.modes.error[mode - 1 : mode + 1].max())
         eigenvalue = float(sample.modes.eigenvalues[mode - 1 : mode + 1].mean())
-        drift = float(abs(sample.slopes[first - 1 : last].mean()) * uncertainty / eigenvalue)
+        slope, scale = sample.slopes[first - 1 : last].mean(), sample.modes.scales[mode]
+        drift = float(abs(slope) * uncertainty / scale)
         crossing = Crossing(
             mode=mode,
             parameter=sample.x,

@@ -68,7 +68,7 @@ def newton(sampler: Sampler, left: Pair, right: Pair) -> tuple[Sample, Sample, S
         known += [] if new.met else [new]
         halved = abs(new.gap) < abs(best.gap) / 2
         best = min(best, new, key=lambda pair: abs(pair.gap))
-        if not halved or abs(new.gap) <= _ROUNDING * sample.modes.eigenvalues[new.first]:
+        if not halved or abs(new.gap) <= _ROUNDING * sample.modes.scales[new.first]:
             break
     root = best.sample if best.met or x is None else None
     return left.sample, right.sample, root
@@ -125,4 +125,4 @@ def crossing_at(sampler: Sampler, mode: int, sample: Sample) -> Meeting:
 def _noise(sample: Sample, mode: int) -> float:
     """The estimated absolute error of a gap."""
     pair = slice(mode - 1, mode + 1)
-    return float(sample.modes.eigenvalues[pair] @ np.minimum(sample.modes.error[pair], 1e-3))
+    return float(sample.modes.scales[pair] @ np.minimum(sample.modes.error[pair], 1e-3))

@@ -109,15 +109,15 @@ class Sampler:
 
     def _solve(self, x: float) -> Sample:
         family, grid, count = self.family, self._grid, self._count
+        programs: list[Any] = [partial(_with_slopes, family, grid, count)]
         if worth_compiling(self.solves, BREAK_EVEN, sum(grid.sizes)):
-            program = family.program(
-                ("slopes", grid, count),
-                lambda: jax.jit(partial(_with_slopes, family.pure, grid, count)),
-            )
-        else:
-            program = partial(_with_slopes, family, grid, count)
-        with as_under_jit():
-            modes, slopes = jax.device_get(program(np.float64(x), self._args))
+            traced = partial(_with_slopes, family.pure, grid, count)
+            programs.insert(0, family.program(("slopes", grid, count), lambda: jax.jit(traced)))
+        for program in programs:  # where the compiled solve fails, a plain one can widen its block
+            with as_under_jit():
+                modes, slopes = jax.device_get(program(np.float64(x), self._args))
+            if np.isfinite(modes.eigenvalues).all():
+                break
         self.solves += 1
         if not np.isfinite(modes.eigenvalues).all():
             self._checked(x)

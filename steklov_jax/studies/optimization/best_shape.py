@@ -17,11 +17,11 @@ from steklov_jax.errors import ConvergenceWarning, require_x64
 from steklov_jax.geometry.curve import Curve, path_of
 from steklov_jax.spectrum.result import Spectrum
 from steklov_jax.spectrum.solve import solve
-from steklov_jax.studies.optimization.ascent.maximize import maximize_over
+from steklov_jax.studies.optimization.ascent.maximize import Ascent, ascend
 from steklov_jax.studies.optimization.convex import convex_curve
 from steklov_jax.studies.optimization.frames import joined_frames
 from steklov_jax.studies.optimization.polygons import better_polygon, of_unit_size
-from steklov_jax.studies.optimization.results import OptimalShape, Optimization
+from steklov_jax.studies.optimization.results import OptimalShape
 from steklov_jax.studies.optimization.stopping import Stop, at_least
 
 _ABOVE = 3  # eigenvalues above λ_mode that may come down to meet it
@@ -89,15 +89,14 @@ def maximize_eigenvalue(
     limit = None if steps is None else 3 * at_least("steps", steps, 0)
     shapes, options = _CONVEX if convex else _STARLIKE, {"steps": limit, "progress": progress}
 
-    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):  # reworded below
-        best, stages = _smooth_search(shapes, mode, constraint, seed, harmonics, options)
-        curve, vertices = shapes.curve(best), None
-        if convex and (found := better_polygon(mode, constraint, -stages[-1].value, options)):
-            curve = of_unit_size(curves.polygon(found.params), constraint)
-            vertices = np.asarray(curve(np.array(curve.corners)))
-            curve, stages = curves.polygon(vertices), [*stages, found]
-    last = stages[-1]
-    message, out_of_steps = last.message, last.message.startswith(Stop.STEPS.value)
+    best, ascents = _smooth_search(shapes, mode, constraint, seed, harmonics, options)
+    curve, vertices = shapes.curve(best), None
+    if convex and (found := better_polygon(mode, constraint, -ascents[-1].result.value, options)):
+        curve = of_unit_size(curves.polygon(found.result.params), constraint)
+        vertices = np.asarray(curve(np.array(curve.corners)))
+        curve, ascents = curves.polygon(vertices), [*ascents, found]
+    (last, stop), stages = ascents[-1], [ascent.result for ascent in ascents]
+    message, out_of_steps = last.message, stop is Stop.STEPS
     if out_of_steps:
         message = "The search ran out of steps. Allow more steps."
     elif not last.converged:
@@ -134,7 +133,7 @@ def maximize_eigenvalue(
 
 def _smooth_search(
     shapes: _Shapes, mode: int, constraint: str, seed: int, harmonics: int, options: dict[str, Any]
-) -> tuple[np.ndarray, list[Optimization]]:
+) -> tuple[np.ndarray, list[Ascent]]:
     """The coefficients of the best curve, of unit size, and the stages that led there."""
     harmonic = np.arange(shapes.first_free, harmonics + 1)
     n = round_size(max(64, 8 * (mode + _ABOVE), shapes.nodes * harmonics), 1)
@@ -152,8 +151,8 @@ def _smooth_search(
     for highest, tol in ((few, _ROUGH), (harmonics, shapes.tol)):
         free = (harmonic <= highest)[None].astype(float)
         stage = partial(family, free=free)
-        stages.append(maximize_over(stage, params, mode, n=n, tol=tol, max_nodes=4 * n, **options))
-        params = np.asarray(stages[-1].params) * free
+        stages.append(ascend(stage, params, mode, n, tol=tol, max_nodes=4 * n, **options))
+        params = np.asarray(stages[-1].result.params) * free
     best = np.hstack([disk, params * scales])
     curve = shapes.curve(best)
     size = float(curve.area()) ** 0.5 if constraint == "area" else float(curve.length())

@@ -76,6 +76,11 @@ class Objective:
         """The largest grid of a level that has been evaluated, or None if nothing is solved."""
         return max(self._refinements[level].grids, key=lambda grid: sum(grid.sizes), default=None)
 
+    def nodes(self, level: int) -> float:
+        """The size of that grid. With nothing to refine, no limit allows a refinement."""
+        grid = self.grid(level)
+        return math.inf if grid is None else sum(grid.sizes)
+
     def _refinement(self, level: int) -> Refinement:
         return self._refinements.setdefault(level, Refinement(level))
 

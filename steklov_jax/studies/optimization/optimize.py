@@ -92,7 +92,7 @@ def optimize(
             if stop is Stop.CALLBACK:
                 break
 
-    if stop.converged and target is not None and descent.best.fine > target:
+    if stop.converged and target is not None and descent.track.best.fine > target:
         stop = Stop.SHORT
     result = _result(descent, stop, start.unchecked, family)
     asked_for = stop is Stop.CALLBACK or (stop is Stop.STEPS and steps is not None)
@@ -104,8 +104,9 @@ def optimize(
 def _result(
     descent: Descent, stop: Stop, unchecked: str, family: Callable[[Any], Curve | Domain] | None
 ) -> Optimization:
-    best, path = descent.best, [params for params, _ in descent.path]
-    grid = descent.objective.grid(descent.level + descent.checked)
+    track = descent.track
+    best, path = track.best, [params for params, _ in track.path]
+    grid = descent.objective.grid(track.level + track.checked)
     shapes, shape_steps = (None, None) if family is None else frames(family, path[: best.step + 1])
     check = unchecked or f"The last two grids differ by {best.error:.1e} in the loss."
     return Optimization(
@@ -117,7 +118,7 @@ def _result(
         gradient_norm=norm(best.point.gradient),
         n=None if grid is None else grid.n,
         evaluations=descent.objective.evaluations,
-        history=np.array([value for _, value in descent.path]),
+        history=np.array([value for _, value in track.path]),
         trajectory=jax.tree.map(lambda *leaves: np.stack(leaves), *path),
         shapes=shapes,
         shape_steps=shape_steps,

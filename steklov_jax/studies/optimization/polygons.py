@@ -11,15 +11,14 @@ from jaxtyping import Array
 from steklov_jax import curves
 from steklov_jax.geometry.curve import Curve
 from steklov_jax.spectrum.solve import eigenvalues
-from steklov_jax.studies.optimization.ascent.maximize import maximize_over
-from steklov_jax.studies.optimization.results import Optimization
+from steklov_jax.studies.optimization.ascent.maximize import Ascent, ascend
 
 _TOL = 1e-9
 
 
 def better_polygon(
     mode: int, constraint: str, least: float, options: dict[str, Any]
-) -> Optimization | None:
+) -> Ascent | None:
     """A search from the best regular polygon, if its λ_mode is above ``least``.
 
     Those with more than mode + 2 sides are not tried: to their low modes they look like the disk.
@@ -42,9 +41,10 @@ def better_polygon(
         return curves.polygon(vertices / jnp.where(convex, size, jnp.nan))
 
     start = np.exp(2j * np.pi * np.arange(sides) / sides)
-    found = maximize_over(family, start, mode, tol=_TOL, max_nodes=256 * sides, **options)
+    found, stop = ascend(family, start, mode, None, tol=_TOL, max_nodes=256 * sides, **options)
     # The search nudges its start, so it may come back a little below the regular polygon.
-    return found if -found.value > best * (1 + _TOL) else replace(found, params=start)
+    gained = -found.value > best * (1 + _TOL)
+    return Ascent(found if gained else replace(found, params=start), stop)
 
 
 def of_unit_size(curve: Curve, constraint: str) -> Curve:

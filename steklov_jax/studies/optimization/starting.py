@@ -45,8 +45,7 @@ def find_start(
     objective.loss(jax.device_put(params), *args)
     # A valid shape is NaN too on a grid that cannot see its narrowest gap.
     for level in range(1, 0 if start.unchecked else _HIGHEST_LEVEL + 1):
-        grid = objective.grid(level)
-        if grid is None or sum(grid.sizes) > max_nodes:
+        if objective.nodes(level) > max_nodes:
             break
         finer = objective.value(level + 1, params, args)
         if not math.isnan(finer) and not math.isnan(objective(level, params, args).value):

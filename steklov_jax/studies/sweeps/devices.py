@@ -15,7 +15,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from steklov_jax.backends import batches
 from steklov_jax.backends.threads import one_blas_thread
 from steklov_jax.boundary.grid import Grid
-from steklov_jax.equations.laplace.double_layer import DENSE_NODES
+from steklov_jax.spectrum.plan import DENSE_NODES
 from steklov_jax.studies.family import Family, lowest_modes
 from steklov_jax.studies.matching import Modes
 from steklov_jax.studies.sweeps import processes

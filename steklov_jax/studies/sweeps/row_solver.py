@@ -21,11 +21,13 @@ from steklov_jax.backends.visibility import as_under_jit
 from steklov_jax.boundary.grid import MIN_NODES, Grid, GridSize
 from steklov_jax.boundary.survey import Survey
 from steklov_jax.errors import GeometryError
+from steklov_jax.linalg.eigenpairs import Status
 from steklov_jax.spectrum.guess import first_guess
-from steklov_jax.spectrum.resolution import resolve
-from steklov_jax.spectrum.solve import MAX_MODES, check_grid
+from steklov_jax.spectrum.plan import MAX_MODES
+from steklov_jax.spectrum.resolution import Attempt, resolve
+from steklov_jax.spectrum.solve import check_grid
 from steklov_jax.studies.family import BREAK_EVEN, Family, lowest_modes
-from steklov_jax.studies.matching import Modes, profiles, sample_count
+from steklov_jax.studies.matching import Modes, modes_of, sample_count
 from steklov_jax.studies.sweeps import devices, processes
 from steklov_jax.studies.sweeps.values import length, rows, spaced
 
@@ -127,7 +129,7 @@ class RowSolver:
             with as_under_jit():
                 modes = lowest_modes(self._family(rows(chunk, 0)), grid, count, self._samples)
         except GeometryError:
-            modes = Modes(*np.full((3, 1), np.nan))
+            modes = Modes(*np.full((len(Modes._fields), 1), np.nan))
         return Modes(*(np.asarray(array)[None] for array in modes))
 
     def _settled(self, row: Row, value: Any, count: int) -> Row:
@@ -145,14 +147,17 @@ class RowSolver:
             found = self._family.checked((value,))
         except GeometryError as error:
             return Row(None, None, str(error))
-        if self.given:
-            return Row(None, None, f"n = {self.given} is too coarse for it. Use a larger n.")
-        (solution, estimate), _ = resolve(found, count, self._tol, differentiated=False)
-        if not np.isfinite(solution.eigenvalues).all():
-            return Row(None, None, f"It is not resolved even with n = {solution.grid}.")
-        shapes = profiles(solution.traces, solution.boundary, self._samples)
-        modes = Modes(*map(np.asarray, (solution.eigenvalues, estimate.error, shapes)))
-        return Row(modes, solution.grid)
+        if self.given is None:
+            (solution, estimate), _ = resolve(found, count, self._tol, differentiated=False)
+            fault = f"It is not resolved even with n = {solution.grid}."
+        else:  # unlike a compiled solve, a plain one can widen its block
+            solution, estimate = Attempt.on(found.region, self.given, count, checked=False)
+            fault = f"n = {self.given} is too coarse for it. Use a larger n."
+        if solution.failure:
+            crowded = solution.status is Status.CROWDED
+            return Row(None, None, f"{solution.failure}." if crowded else fault)
+        modes = modes_of(solution, solution.eigenvalues, estimate.error, self._samples)
+        return Row(Modes(*map(np.asarray, modes)), solution.grid)
 
     def _ladder(self, count: int) -> list[Grid]:
         if self.given:

@@ -7,7 +7,6 @@ along a curved ridge parts the cluster a little, so it need beat only the worst 
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from steklov_jax.boundary.grid import Grid
 from steklov_jax.studies.optimization.ascent.cluster import Cluster, Clusters
 from steklov_jax.studies.optimization.ascent.step import Step, best_step
 from steklov_jax.studies.optimization.stopping import Rules, Stop
+from steklov_jax.studies.optimization.track import Levels, Track
 from steklov_jax.studies.optimization.vectors import length
 
 _MEMORY = 4  # values of which a step must beat the worst
@@ -27,38 +27,37 @@ _QUIET = 3  # steps in a row that must promise less than tol
 _MARGIN = 0.01  # times this, since they promise too little where the curvature is yet to be learnt
 
 
-class _Checkpoint(NamedTuple):
-    step: int
-    cluster: Cluster
-    fine: float
-
-
 class Climb:
-    """A search in progress. ``best`` is the last point that the finer grid has confirmed."""
+    """A search in progress, which starts on the given grid."""
 
     def __init__(self, clusters: Clusters, start: Cluster, grid: Grid, rules: Rules) -> None:
-        self.grid, self.path = grid, [(start.x, start.value)]
-        self.best = _Checkpoint(0, start, clusters.value(start.x, grid.finer()))
-        self._clusters, self._rules, self._here = clusters, rules, start
-        self._blocked = False
+        levels = Levels(
+            lambda level, x: clusters.at(x, grid.finer(level)),
+            lambda level, x: clusters.value(x, grid.finer(level)),
+            lambda level: sum(grid.finer(level).sizes),
+        )
+        self.track = Track(levels, level=0)
+        self.track.go_to(self.track.checkpoint(0, start))
+        self._clusters, self._rules, self._first_grid = clusters, rules, grid
+        self._here, self._runaway, self._blocked = start, _RUNAWAY * start.scale, False
         self._forget()
 
     @property
-    def error(self) -> float:
-        return abs(self.best.fine - self.best.cluster.value)
+    def grid(self) -> Grid:
+        return self._first_grid.finer(self.track.level)
 
     def gradient_norm(self) -> float:
-        return length(best_step(self.best.cluster, self._inverse).gradient)
+        return length(best_step(self.track.best.point, self._inverse).gradient)
 
     def run(self, watch: Callable[[int, float], None]) -> Stop:
         """Climb until the steps promise nothing on a grid that is fine enough."""
         taken, quiet, restarted_at = 0, 0, -math.inf
         while True:
-            if self._here.value > _RUNAWAY * self.path[0][1]:
+            if self._here.value > self._runaway:
                 return Stop.UNBOUNDED
             step, stop = best_step(self._here, self._inverse), None
-            allowed = self._rules.attainable_tol * self._here.value
-            least = _MARGIN * self._rules.tol * self._here.value
+            allowed = self._rules.attainable_tol * self._here.scale
+            least = _MARGIN * self._rules.tol * self._here.scale
             quiet = quiet + 1 if step.climb <= least and step.split <= allowed else 0
             if quiet >= _QUIET:
                 stop = Stop.SUMMIT
@@ -66,16 +65,16 @@ class Climb:
                 stop = Stop.STEPS
             elif not self._crawling() and self._advance(step):
                 taken += 1
-                watch(len(self.path) - 1, self._here.value)
+                watch(self.track.steps, self._here.value)
             elif step.gain <= allowed and not self._blocked:
                 stop = Stop.SUMMIT
             else:
                 stop = Stop.WALL if self._blocked else Stop.STUCK
-            if stop is None and len(self.path) - self.best.step <= _UNCHECKED:
+            if stop is None and self.track.steps - self.track.best.step < _UNCHECKED:
                 continue
 
             confirmed = self._confirm()
-            resolved = confirmed and self.error <= allowed
+            resolved = confirmed and self.track.best.error <= allowed
             if stop is Stop.STEPS:
                 return stop
             if stop is Stop.SUMMIT and resolved:
@@ -95,26 +94,26 @@ class Climb:
 
     def _crawling(self) -> bool:
         """Steps that go on promising what they do not gain come from a spoilt Hessian."""
-        least, recent = max(self._rules.tol, _ROUNDING) * self._here.value, self._recent
+        least, recent = max(self._rules.tol, _ROUNDING) * self._here.scale, self._recent
         return len(recent) > _CRAWL and max(recent) - max(recent[:-_CRAWL]) <= least
 
     def _forget(self) -> None:
         """With no curvature known, the first step changes the parameters by about a tenth."""
         here = self._here
-        self._reach = 0.1 * max(length(here.x), 0.1)
+        self._reach = 0.1 * max(length(here.params), 0.1)
         steepest = length(here.slopes.ravel())
-        self._inverse = np.eye(len(here.x)) * (self._reach / steepest if steepest else 1)
+        self._inverse = np.eye(len(here.params)) * (self._reach / steepest if steepest else 1)
         self._fresh, self._recent = True, [here.value]
 
     def _rescale(self, least: float) -> bool:
         """Steps in proportion to each parameter may gain where badly scaled ones have not."""
         here = self._here
         for factor in (1, 0.01):
-            inverse = np.diag(factor * here.x**2 / here.value)
+            inverse = np.diag(factor * here.params**2 / here.scale)
             step = best_step(here, inverse)
             if step.gain <= least:
                 break
-            if self._clusters.value(here.x + step.way, self.grid) > here.value + least:
+            if self._clusters.value(here.params + step.way, self.grid) > here.value + least:
                 self._inverse, self._reach, self._fresh = inverse, length(step.way), True
                 self._recent = [here.value]
                 return True
@@ -124,17 +123,17 @@ class Climb:
         """Take the step, or as much of it as gains."""
         here, distance = self._here, length(step.way)
         share = 1.0 if distance <= self._reach else self._reach / distance
-        floor, noise = min(self._recent[-_MEMORY:]), _ROUNDING * here.value
+        floor, noise = min(self._recent[-_MEMORY:]), _ROUNDING * here.scale
         self._blocked = False
         for _ in range(_TRIALS):
-            there = self._clusters.at(here.x + share * step.way, self.grid)
+            there = self._clusters.at(here.params + share * step.way, self.grid)
             self._blocked |= there is None
             if there is not None and there.value >= floor + 1e-3 * share * step.gain - noise:
                 self._learn(step, share, there)
                 self._reach = max(3 * share * distance, self._reach / 2)
                 self._here = there
                 self._recent.append(there.value)
-                self.path.append((there.x, there.value))
+                self.track.add(there)
                 return True
             share *= 0.3
             if share * step.gain <= 10 * noise:
@@ -161,29 +160,19 @@ class Climb:
         self._inverse = self._inverse + half + half.T
 
     def _confirm(self) -> bool:
-        """Make this the checkpoint, if the finer grid sees the same value or the same gain."""
-        here, best = self._here, self.best
-        if here is best.cluster:
-            return math.isfinite(best.fine)
-        fine = self._clusters.value(here.x, self.grid.finer())
-        gain, fine_gain = here.value - best.cluster.value, fine - best.fine
-        agreed = abs(fine - here.value) <= self._rules.attainable_tol * fine
-        confirmed = agreed or abs(fine_gain - gain) <= abs(gain) / 4
-        if confirmed or fine_gain > 0:
-            self.best = _Checkpoint(len(self.path) - 1, here, fine)
+        """Whether the finer grid confirms this point. Any real gain makes it the checkpoint."""
+        track, here = self.track, self._here
+        if here is track.best.point:
+            return math.isfinite(track.best.fine)
+        candidate = track.checkpoint(track.steps, here)
+        confirmed = track.confirms(candidate, self._rules.attainable_tol * here.scale)
+        if confirmed or candidate.fine > track.best.fine:
+            track.best = candidate
         return confirmed
 
     def _refine(self) -> bool:
-        """Go on from the checkpoint on the next grid, if the limit allows."""
-        grid, (step, cluster, _) = self.grid.finer(), self.best
-        if sum(grid.sizes) > self._rules.max_nodes:
+        if not self.track.refine(self._rules.max_nodes):
             return False
-        here, fine = (
-            self._clusters.at(cluster.x, grid),
-            self._clusters.value(cluster.x, grid.finer()),
-        )
-        if here is None or math.isnan(fine):
-            return False
-        self.grid, self._here, self.best = grid, here, _Checkpoint(step, here, fine)
-        self.path[step:], self._recent = [(here.x, here.value)], [here.value]
+        self._here = self.track.best.point
+        self._recent = [self._here.value]
         return True

@@ -28,12 +28,13 @@ _CLOSE = 0.1  # of the distance to λ_{mode+7}: within this, they are followed t
 
 
 class Cluster(NamedTuple):
-    """At x + d the eigenvalues from λ_mode on are about those of diag(values) + slopes·d."""
+    """At params + d the eigenvalues from λ_mode on are about those of diag(values) + slopes·d."""
 
-    x: Float[np.ndarray, " p"]
+    params: Float[np.ndarray, " p"]
     values: Float[np.ndarray, " m"]
     slopes: Float[np.ndarray, "m m p"]
     basis: Float[np.ndarray, "m N"]  # the traces times √(w·ds), which are orthonormal
+    scale: float  # what a change of λ_mode is relative to: see `Solution`
 
     @property
     def value(self) -> float:
@@ -73,8 +74,9 @@ class Clusters:
         def matrix(params: Any) -> tuple[Array, Any]:
             region = region_of(self._shape(params))
             solution = solution_for(region, self._mode + _ABOVE + _SPARE, grid.n, 1)
-            modes = _whole_clusters(np.asarray(solution.eigenvalues), self._mode)
-            return matrix_of(region, solution, modes), (solution, np.array(modes))
+            shifted = np.asarray(solution.eigenvalues) + np.asarray(solution.shift)
+            modes = _whole_clusters(shifted, self._mode)
+            return matrix_of(region, solution, modes), (solution.lean(), np.array(modes))
 
         with as_under_jit():
             _, backward, (solution, modes) = jax.vjp(matrix, to_jax(self.params(x)), has_aux=True)
@@ -91,7 +93,8 @@ class Clusters:
         slopes = np.concatenate([leaf.reshape(count, count, -1).view(float) for leaf in leaves], 2)
         traces = np.asarray(solution.traces)[self._mode - 1 : last]
         basis = traces * np.sqrt(np.asarray(solution.boundary.mass))[None]
-        return Cluster(x, values, slopes, basis) if np.isfinite(slopes).all() else None
+        scale = float(np.asarray(solution.scales)[self._mode - 1])
+        return Cluster(x, values, slopes, basis, scale) if np.isfinite(slopes).all() else None
 
     def _shape(self, params: Any) -> Curve | Domain:
         try:

@@ -1,7 +1,7 @@
 """Maximise one eigenvalue over a family of shapes."""
 
 import warnings
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -21,6 +21,13 @@ from steklov_jax.studies.optimization.stopping import Stop, at_least, checked_ru
 from steklov_jax.studies.optimization.vectors import flat, length, unit
 
 _NUDGE = 1e-4  # of the start, relative to its norm
+
+
+class Ascent(NamedTuple):
+    """The result of a search, and why it stopped."""
+
+    result: Optimization
+    stop: Stop
 
 
 def maximize_over(
@@ -55,6 +62,23 @@ def maximize_over(
         max_nodes: the search refines to at most this many nodes in a solve.
         progress: False hides the progress line of a terminal or notebook.
     """
+    result, stop = ascend(family, params, mode, n, steps, tol, max_nodes, progress)
+    if not (stop.converged or (stop is Stop.STEPS and steps is not None)):
+        warnings.warn(result.message, ConvergenceWarning, stacklevel=2)
+    return result
+
+
+def ascend(
+    family: Family,
+    params: Any,
+    mode: int,
+    n: GridSize | None,
+    steps: int | None,
+    tol: float,
+    max_nodes: int,
+    progress: bool,
+) -> Ascent:
+    """`maximize_over`, for a caller that words its own warning."""
     require_x64()
     if not callable(family) or isinstance(family, Curve):
         raise TypeError(f"family must be a function of params, not {type(family).__name__}.")
@@ -77,18 +101,16 @@ def maximize_over(
     with progress_line("Maximising", show=progress) as report:
         stop = climb.run(lambda step, value: report(step, f"λ_{mode} = {value:.10g}"))
 
-    steps_taken = climb.path[: climb.best.step + 1]
+    best = climb.track.best
+    steps_taken = climb.track.path[: best.step + 1]
     path = [clusters.params(x) for x, _ in steps_taken]
     shapes, shape_steps = frames(family, path)
-    message = f"{stop.value} The last two grids differ by {climb.error:.1e}."
-    if not (stop.converged or (stop is Stop.STEPS and steps is not None)):
-        warnings.warn(message, ConvergenceWarning, stacklevel=2)
-    return Optimization(
+    result = Optimization(
         params=jax.device_put(path[-1]),
-        value=-climb.best.fine,
-        error=climb.error,
+        value=-best.fine,
+        error=best.error,
         converged=stop.converged,
-        message=message,
+        message=f"{stop.value} The last two grids differ by {best.error:.1e}.",
         gradient_norm=climb.gradient_norm(),
         n=climb.grid.finer().n,
         evaluations=clusters.evaluations,
@@ -97,3 +119,4 @@ def maximize_over(
         shapes=shapes,
         shape_steps=shape_steps,
     )
+    return Ascent(result, stop)

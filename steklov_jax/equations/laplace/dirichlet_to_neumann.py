@@ -6,6 +6,7 @@ from jaxtyping import Array, Complex, Float
 from steklov_jax.backends.arrays import xp
 from steklov_jax.boundary import periodic
 from steklov_jax.boundary.nodes import Boundary
+from steklov_jax.equations.laplace.compressed import Compressed
 from steklov_jax.equations.laplace.double_layer import (
     Solver,
     apply_double_layer,
@@ -45,9 +46,9 @@ def flux_of(boundary: Boundary, solver: Solver, traces: Float[Array, "m N"]) -> 
     # The real part of Cauchy's formula is the paper's (I − N)μ = −Mγ.
     singular = apply_kernel(boundary, "real", traces) + boundary.changes(traces) / np.pi
     conjugates = solve_double_layer(boundary, solver, -singular)
-    if solver.compressed:  # its error is rough, so a derivative would magnify it
-        lack = singular + apply_double_layer(boundary, conjugates)
-        conjugates = conjugates - solve_double_layer(boundary, solver, lack)
+    if isinstance(solver, Compressed):  # refine once, since the derivative magnifies its error
+        residual = singular + apply_double_layer(boundary, conjugates)
+        conjugates = conjugates - solve_double_layer(boundary, solver, residual)
     flux = boundary.changes(conjugates)
     if logs is None:
         return flux

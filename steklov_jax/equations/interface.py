@@ -1,0 +1,177 @@
+"""What the solver needs to know of an equation.
+
+Let Λ be the equation's Dirichlet-to-Neumann map and σ = w·ds. The eigenvalues solve Λu = λσu. The
+solver works with the inverse map
+
+    R = (Λ + s·σ)⁻¹,
+
+which takes a flux ∂u/∂n·ds + s·σ·u at each node to the trace u. The equation chooses the shift
+s ≥ 0 so that R is positive. Then the largest eigenvalues of √σ·R·√σ are 1/(λ + s) for the lowest λ,
+whatever their sign.
+
+If Λ + s·σ has null modes, as Laplace's equation has the constants, they are not counted as
+eigenfunctions. R then ignores any flux along them, and returns traces σ-orthogonal to them.
+
+An equation knows nothing of Dirichlet parts: mixed.py adds them to any map.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from enum import Enum, IntEnum, auto
+from typing import Any, ClassVar, NamedTuple
+
+import jax
+from jaxtyping import Array, Complex, Float, Int
+
+from steklov_jax.backends.arrays import xp
+from steklov_jax.boundary.nodes import Boundary
+from steklov_jax.boundary.periodic import Sizes
+from steklov_jax.boundary.sampling import Placement, sample_like
+from steklov_jax.geometry.path import Region
+from steklov_jax.linalg.eigenpairs import code
+
+
+class LinearSolver(IntEnum):
+    """The ways to solve an integral equation. Saved files hold these numbers: keep them."""
+
+    LU = 0
+    TWO_GRIDS = 1  # precondition on a coarse grid, and factorise the fine one if that gains little
+    MATRIX_FREE = 2  # the same, but with a longer iteration in place of that factorisation
+    COMPRESSED = 3  # a fast direct solver, on the host
+
+
+class Storage(Enum):
+    """What is kept beside the linear solver, to make products with the map faster."""
+
+    NOTHING = auto()
+    KERNELS = auto()
+    MAP = auto()  # the whole matrix of R
+
+
+class Scheme(NamedTuple):
+    """How to discretise an equation on one grid. `spectrum.plan.make_plan` chooses it."""
+
+    solver: LinearSolver
+    storage: Storage
+    coarse_sizes: Sizes | None = None
+
+
+class BoundaryMap(ABC):
+    """R on the nodes of one boundary, acting on rows. A subclass is a pytree.
+
+    Attributes:
+        boundary: those nodes.
+        shift: the s in R = (Λ + s·σ)⁻¹. It carries no derivative.
+    """
+
+    boundary: Boundary
+    shift: Any
+
+    @abstractmethod
+    def apply(self, flux: Float[Array, "m N"]) -> Float[Array, "m N"]:
+        """The traces for these fluxes. The matrix of this map must be symmetric."""
+
+    @abstractmethod
+    def on(self, boundary: Boundary) -> BoundaryMap:
+        """The same map, differentiable in a ``boundary`` that has the values of its own."""
+
+    @abstractmethod
+    def residual(
+        self, boundary: Boundary, flux: Array, traces: Array, roughly: bool = False
+    ) -> Float[Array, "m M"]:
+        """R·flux − traces, up to null modes, for the R of this boundary or of a finer one.
+
+        The result is small, so a digit or two of it are enough. ``roughly`` allows even fewer, in
+        return for no iteration.
+        """
+
+    def forward(self, flux: Float[Array, "m N"]) -> Array:
+        """If `apply` is the mean of a nearly symmetric map and its transpose, this is that map."""
+        return self.apply(flux)
+
+    def transposed(self, flux: Float[Array, "m N"]) -> Array:
+        """The transpose of `forward`."""
+        return self.apply(flux)
+
+    def matrix(self) -> Float[Array, "N N"]:
+        """The matrix of `apply`."""
+        return self.apply(xp.eye(self.boundary.size))
+
+    def prepared(self) -> BoundaryMap:
+        """The same map, with whatever is worth storing before it is applied many times."""
+        return self
+
+    @property
+    def without_dirichlet(self) -> BoundaryMap:
+        """The map that takes a flux through every node, also through those of Dirichlet parts."""
+        return self
+
+    @property
+    def solver_used(self) -> Int[Array, ""]:
+        """The `LinearSolver` that does the work."""
+        return code(LinearSolver.LU)
+
+
+class Subspace(NamedTuple):
+    """An invariant subspace ΛU = L·U·σ, with orthonormal traces as the rows of U."""
+
+    boundary: Boundary
+    placement: Placement
+    matrix: Float[Array, "k k"]
+    traces: Float[Array, "k N"]
+    dirichlet_flux: Float[Array, "k N"] | None
+
+
+class Equation(ABC):
+    """A differential equation. A subclass is a pytree, with its parameters as leaves."""
+
+    linear_solvers: ClassVar[frozenset[LinearSolver]] = frozenset({LinearSolver.LU})
+    # An optional form of `variation` for the host, so that a plain `jax.grad` need not compile it.
+    # See `laplace.hadamard.jacobian` for its arguments.
+    jacobian: ClassVar[Callable[..., list[Any]] | None] = None
+
+    @abstractmethod
+    def discretise(
+        self, boundary: Boundary, scheme: Scheme, coarse: BoundaryMap | None
+    ) -> BoundaryMap:
+        """R on these nodes. ``coarse`` is R on the scheme's coarse grid, if that is at hand."""
+
+    @abstractmethod
+    def extend(
+        self, boundary: Boundary, traces: Array, fluxes: Array, z: Complex[Array, "..."]
+    ) -> Float[Array, "k ..."]:
+        """The solutions with these values of u and ∂u/∂n·ds, at z. Outside the domain, NaN."""
+
+    def measure(self, boundary: Boundary) -> Float[Array, " N"]:
+        """The quadrature weights of an integral over the boundary."""
+        return boundary.ds
+
+    def null_modes(self, boundary: Boundary) -> Float[Array, "m N"]:
+        """The traces of the null modes. No two of them may overlap."""
+        return xp.zeros((0, boundary.size))
+
+    def variation(
+        self, region: Region, change: Region, subspace: Subspace, boundary_map: BoundaryMap | None
+    ) -> Float[Array, "k k"]:
+        """The change of L for this change of the region, as if all modes were one cluster.
+
+        With A = L + s·I and the total fluxes F, the Rayleigh quotient is stationary in F, so
+
+            dL = −sym(F·dR(F)ᵀ + A·U·dσ·Uᵀ).
+
+        This must be differentiable in ``region`` and in ``subspace``.
+        """
+        assert boundary_map is not None  # only a compressed map is ever dropped
+        boundary, placement, matrix, traces, dirichlet_flux = subspace
+        scaled = matrix @ traces + boundary_map.shift * traces
+        flux, free = boundary.fluxes(scaled, dirichlet_flux), boundary_map.without_dirichlet
+
+        def varying(region: Region) -> tuple[Array, Array]:
+            moved = sample_like(region, placement, boundary)
+            return free.on(moved).apply(flux), moved.mass
+
+        _, (response, mass) = jax.jvp(varying, (region,), (change,))
+        half = flux @ response.T + (scaled * mass[None]) @ traces.T
+        return -(half + half.T) / 2

@@ -1,0 +1,47 @@
+"""Any equation's map, with its whole matrix stored."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+from jaxtyping import Array, Float
+
+from steklov_jax.boundary.nodes import Boundary
+from steklov_jax.equations.interface import BoundaryMap
+
+
+@dataclass(frozen=True, eq=False)
+class Wrapper(BoundaryMap):
+    """A map that is built on another, whose nodes, shift and residuals it shares."""
+
+    inner: BoundaryMap
+
+    @property
+    def boundary(self) -> Boundary:  # type: ignore[override]
+        return self.inner.boundary
+
+    @property
+    def shift(self) -> Any:  # type: ignore[override]
+        return self.inner.shift
+
+    def residual(
+        self, boundary: Boundary, flux: Array, traces: Array, roughly: bool = False
+    ) -> Array:
+        return self.inner.residual(boundary, flux, traces, roughly)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class StoredMap(Wrapper):
+    """A product with it is one matrix multiplication."""
+
+    entries: Float[Array, "N N"]
+
+    def apply(self, flux: Array) -> Array:
+        return flux @ self.entries
+
+    def matrix(self) -> Array:
+        return self.entries
+
+    def on(self, boundary: Boundary) -> BoundaryMap:
+        return self.inner.on(boundary)  # the stored entries carry no derivative

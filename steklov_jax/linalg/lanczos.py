@@ -1,0 +1,251 @@
+"""Eigenpairs by block Lanczos with thick restarts, for a map whose products are expensive.
+
+The basis grows by the residuals of the leading Ritz pairs, which span the next block of the Krylov
+space. Keeping every block takes about a third of the products of subspace iteration. The sizes of
+the arrays depend on their values, so this runs on the host only.
+
+The problem may have a constraint: the image must vanish on some nodes. Then, with multipliers p on
+those nodes, an eigenvalue is a saddle point,
+
+    θ = max over x of min over p of ⟨R(D·x + p), D·x + p⟩.
+
+Solving for p within every product would nest one iteration in another. So the same basis also
+holds vectors for p, and grows by their preconditioned residuals too, as in Davidson's method. Too
+few such vectors only raise the Ritz values, so they hide no eigenvalue.
+
+Why no eigenvalue is missed: if a guard vector lies a relative gap g below the k-th value and has
+the residual r, then it holds at most r/g of any eigenvector above the k-th. The iteration drives
+that far below what the start held of every eigenvector. If the last guard vector is not clear of
+the k-th value, this shows nothing, and the status is CROWDED.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from steklov_jax.backends import linalg
+from steklov_jax.linalg.eigenpairs import (
+    CLEARANCE,
+    NOISE,
+    Eigenpairs,
+    Eigensolver,
+    Problem,
+    Status,
+    code,
+    ritz_errors,
+    worst_residual,
+)
+from steklov_jax.progress import tick
+
+# The blocks that the basis holds before it restarts. Usual problems converge within so many.
+DEPTH = 12
+_GOAL = 1e-12  # about the error of a compressed map
+_HIDDEN = 1e-6  # the bound on r/g above: a tenth of the least that a start holds of an eigenvector
+_PATIENCE = 8  # steps without halving the residual, after which it counts as stalled
+
+
+class Constraint(NamedTuple):
+    """The images must vanish on these ``nodes``, where the problem's scale is zero.
+
+    Attributes:
+        null_modes: R is defined only up to these rows, and only for inputs orthogonal to them.
+        start: multipliers that are in the basis from the start, and stay in it.
+        precondition: an approximate inverse of R on the nodes.
+    """
+
+    nodes: Any
+    null_modes: Any
+    start: Any
+    precondition: Callable[[Any], Any]
+
+
+class _Ritz(NamedTuple):
+    values: Any
+    coefficients: Any  # of x + p in the basis
+    constants: Any  # the coefficients of the null modes in the images
+
+
+class _Residuals(NamedTuple):
+    rows: Any  # the part outside the basis: of the eigenvalue equation, and of the constraint
+    of_x: Any  # the relative size of the first, in the 2-norm
+    of_p: Any  # and that of the second, at the worst node
+    asymmetry: Any  # the relative size of the part within the basis, which is 0 if R is symmetric
+
+
+class _Basis:
+    """Orthonormal rows, each of which is either an x or a p, with their images."""
+
+    def __init__(self, problem: Problem, constraint: Constraint, room: int) -> None:
+        self._apply, self._null_modes = problem.apply, constraint.null_modes
+        self.nodes = constraint.nodes
+        self.scale = np.where(constraint.nodes, 1, problem.scale)  # D for an x, and 1 for a p
+        self._rows, self._images = np.empty((2, room, self.scale.size))
+        self.rows, self.images, self.room = self._rows[:0], self._images[:0], room
+        self.is_multiplier = np.zeros(0, bool)
+        self._projected = np.zeros((0, 0))  # ⟨image of row i, scaled row j⟩
+        self._border = np.zeros((len(self._null_modes), 0))  # ⟨null mode i, scaled row j⟩
+
+    def extend(self, multipliers: Any, vectors: Any) -> None:
+        """Add what is new in these rows."""
+        parts = [self._new_directions(rows) for rows in (multipliers, vectors)]
+        rows = np.concatenate(parts)
+        if not len(rows):
+            return
+        inputs = self.scale * rows
+        images, old = self._apply(inputs), len(self.rows)
+        columns = self.images @ inputs.T
+        self._store(old, rows, images, np.arange(len(rows)) < len(parts[0]))
+        lower = (self.scale * images) @ self.rows.T
+        self._projected = np.block([[self._projected, columns], [lower]])
+        self._border = np.hstack([self._border, self._null_modes @ inputs.T])
+
+    def restart(self, ritz: _Ritz, kept: int) -> None:
+        """Keep the first rows, and the x and the p of each Ritz vector."""
+        order = np.arange(len(self.rows))
+        multipliers = _orthonormal(
+            _unit(ritz.coefficients * (self.is_multiplier & (order >= kept)))
+        )
+        vectors = ritz.coefficients * ~self.is_multiplier
+        mixing = np.concatenate([np.eye(kept, len(order)), multipliers, vectors])
+        self._projected, self._border = mixing @ self._projected @ mixing.T, self._border @ mixing.T
+        kinds = np.arange(len(mixing)) < kept + len(multipliers)
+        self._store(0, mixing @ self.rows, mixing @ self.images, kinds)
+
+    def ritz(self, width: int) -> _Ritz:
+        """Eliminate p and the constants from the projected problem, and diagonalise the rest."""
+        matrix: Any = (self._projected + self._projected.T) / 2
+        border = self._border
+        p, x = self.is_multiplier, ~self.is_multiplier
+        corner = np.zeros((len(border), len(border)))
+        bordered = np.block([[matrix[p][:, p], border[:, p].T], [border[:, p], corner]])
+        coupling = np.hstack([matrix[x][:, p], border[:, x].T])
+        response = -np.linalg.solve(bordered, coupling.T)
+        values, rotation = linalg.eigh(matrix[x][:, x] + coupling @ response)
+        values, rotation = values[::-1][:width], rotation.T[::-1][:width]
+        coefficients = np.empty((len(values), len(x)))
+        coefficients[:, x] = rotation
+        coefficients[:, p], constants = np.split(rotation @ response.T, [p.sum()], axis=1)
+        return _Ritz(values, coefficients, constants)
+
+    def images_of(self, ritz: _Ritz) -> Any:
+        images = ritz.coefficients @ self.images
+        return images + ritz.constants @ self._null_modes if len(self._null_modes) else images
+
+    def residuals(self, ritz: _Ritz) -> _Residuals:
+        images, sizes = self.images_of(ritz), np.abs(ritz.values)
+        within = ritz.coefficients @ self._projected + ritz.constants @ self._border
+        rows = self.scale * images - within @ self.rows
+        of_x = np.sqrt(rows**2 @ ~self.nodes) / sizes
+        of_p = np.abs(rows[:, self.nodes]).max(axis=1, initial=0) / np.abs(images).max(axis=1)
+        excess = (within - ritz.values[:, None] * ritz.coefficients)[:, ~self.is_multiplier]
+        return _Residuals(rows, of_x, of_p, np.linalg.norm(excess, axis=1) / sizes)
+
+    def _new_directions(self, rows: Any) -> Any:
+        rows = _unit(rows)
+        for _ in range(2):  # the second pass removes what rounding left of the first
+            rows = _orthonormal(rows - rows @ self.rows.T @ self.rows)
+        return rows
+
+    def _store(self, start: int, rows: Any, images: Any, is_multiplier: Any) -> None:
+        end = start + len(rows)
+        self._rows[start:end], self._images[start:end] = rows, images
+        self.rows, self.images = self._rows[:end], self._images[:end]
+        self.is_multiplier = np.concatenate([self.is_multiplier[:start], is_multiplier])
+
+
+def block_lanczos(
+    problem: Problem, start: Any, width: int, steps: int, constraint: Constraint | None = None
+) -> tuple[Eigenpairs, Any]:
+    """``width`` Ritz pairs, of which the first k have converged, and any multipliers.
+
+    Args:
+        start: the first block, with at least k + 2 rows and a component along every eigenvector.
+        steps: the most blocks to take.
+    """
+    k, size, none = problem.k, len(start), start[:0]
+    kinds = 1 if constraint is None else 2  # of rows: x, and perhaps p
+    constraint = constraint or Constraint(np.zeros(start.shape[1], bool), none, none, np.copy)
+    nodes, fixed = constraint.nodes, len(constraint.start)
+    basis = _Basis(problem, constraint, fixed + kinds * (width + DEPTH * size))
+    basis.extend(constraint.start, start)
+    history: list[float] = []  # of the worst ratio of a residual to its goal
+    while True:
+        tick("iterating")
+        ritz = basis.ritz(width)
+        finite = np.isfinite(ritz.values).all() and np.isfinite(problem.scale).all()
+        if not finite or len(ritz.values) < k:
+            return _nothing(width, len(nodes), Status.TOO_FEW if finite else Status.NOT_FINITE)
+        values = ritz.values[:size]
+        found = basis.residuals(_Ritz(values, ritz.coefficients[:size], ritz.constants[:size]))
+        residuals, gaps = np.maximum(found.of_x, found.of_p), 1 - values / values[k - 1]
+        # No residual falls below the asymmetry of the map, or below the rounding of ‖S‖.
+        floor = max(worst_residual(values, found.asymmetry, k), 2e-14 * values[0] / values[k - 1])
+        goals = np.maximum(max(_GOAL, floor), _HIDDEN * gaps)
+        history.append((residuals / goals).max())
+        # A start with fewer independent rows than the block has already spans the whole space.
+        crowded = gaps[-1] < CLEARANCE and len(values) == size
+        status = _ending(residuals, goals, history, crowded)
+        if status is not None:
+            return _result(basis, ritz, residuals, width, status, k)
+        if len(history) == steps:
+            return _result(basis, ritz, residuals, width, Status.CROWDED, k)
+
+        if len(basis.rows) + kinds * size > basis.room:
+            basis.restart(ritz, fixed)
+        unmet = nodes * found.rows[found.of_p > goals]
+        multipliers = nodes * constraint.precondition(unmet) if len(unmet) else none
+        basis.extend(multipliers, ~nodes * found.rows[found.of_x > goals])
+
+
+def _result(
+    basis: _Basis, ritz: _Ritz, residuals: Any, width: int, status: Status, k: int
+) -> tuple[Eigenpairs, Any]:
+    def padded(rows: Any, fill: float = 0) -> Any:
+        """A basis that has exhausted a small space has fewer Ritz pairs than the width."""
+        ends = [(0, width - len(rows))] + [(0, 0)] * (rows.ndim - 1)
+        return np.pad(rows, ends, constant_values=fill)
+
+    both, free = ritz.coefficients @ basis.rows, ~basis.nodes
+    values = ritz.values[: len(residuals)]
+    pairs = Eigenpairs(
+        padded(ritz.values),
+        padded(free * both),
+        padded(free * basis.images_of(ritz)),
+        padded(residuals, 1),
+        padded(ritz_errors(values, residuals, values[-1]), 1),
+        code(status),
+        code(Eigensolver.LANCZOS),
+    )
+    return pairs.checked(k), padded(basis.nodes * both) if basis.nodes.any() else None
+
+
+def _nothing(width: int, size: int, status: Status) -> tuple[Eigenpairs, Any]:
+    rows: Any = np.full((width, size), np.nan)
+    codes = code(status), code(Eigensolver.LANCZOS)
+    return Eigenpairs(rows[:, 0], rows, rows, rows[:, 0], rows[:, 0], *codes), rows
+
+
+def _ending(residuals: Any, goals: Any, history: list[float], crowded: bool) -> Status | None:
+    """How the iteration has ended, if it has."""
+    if crowded:  # the Ritz values must be accurate enough to tell
+        return Status.CROWDED if (residuals <= np.maximum(goals, CLEARANCE)).all() else None
+    if history[-1] <= 1:
+        return Status.CONVERGED
+    idle = min(history) > min(history[:-_PATIENCE], default=np.inf) / 2
+    return Status.STALLED if idle and (residuals <= np.maximum(goals, NOISE)).all() else None
+
+
+def _unit(rows: Any) -> Any:
+    lengths = np.linalg.norm(rows, axis=1, keepdims=True)
+    return rows / np.where(lengths > 0, lengths, 1)
+
+
+def _orthonormal(rows: Any) -> Any:
+    """An orthonormal basis for rows of length up to 1, without directions shorter than 1e-6.
+
+    The Gram matrix squares lengths, so those directions would keep fewer than four digits.
+    """
+    squares, rotation = linalg.eigh(rows @ rows.T)
+    real = squares > 1e-12
+    return (rotation[:, real] / np.sqrt(squares[real])).T @ rows

@@ -1,0 +1,197 @@
+"""The leading eigenpairs of S = √σ·R·√σ on one boundary, by the methods that the plan names.
+
+R is the equation's map from fluxes to traces, and σ = w·ds. The largest eigenvalues of S are
+1/(λ + s) for the lowest λ, where s is the map's shift. Nothing here is differentiated.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Array, Float
+
+from steklov_jax.backends import linalg, loops
+from steklov_jax.backends.arrays import xp
+from steklov_jax.boundary import periodic
+from steklov_jax.boundary.nodes import Boundary
+from steklov_jax.equations.choice import equation_of
+from steklov_jax.equations.interface import BoundaryMap, LinearSolver, Scheme, Storage
+from steklov_jax.equations.mixed import MixedMap, constraint
+from steklov_jax.equations.stored import StoredMap
+from steklov_jax.linalg.eigenpairs import (
+    Eigenpairs,
+    Eigensolver,
+    Problem,
+    Status,
+    code,
+    ritz_errors,
+    wanted,
+    worst_residual,
+)
+from steklov_jax.linalg.lanczos import block_lanczos
+from steklov_jax.linalg.subspace import Start, attainable_residual, subspace_iteration
+from steklov_jax.linalg.whole import whole_matrix
+from steklov_jax.spectrum.plan import Plan, make_plan
+
+# The share of noise in a start. It gives each row about 0.03/√N of every eigenvector, which is over
+# 1e-5 on any grid. The eigensolvers rely on that to miss no mode.
+_NOISE = 0.03
+# Coarse pairs with a larger residual may belong to a grid that overlooks some modes altogether.
+_COARSE_RESIDUAL = 1e-4
+# An asymmetry changes an eigenvalue by its square, so one below this is lost in rounding.
+_SYMMETRIC = 3e-8
+
+
+class Leading(NamedTuple):
+    """The eigenpairs, the flux through Dirichlet nodes that goes with each image, and the map."""
+
+    pairs: Eigenpairs
+    dirichlet_flux: Float[Array, "b N"] | None
+    boundary_map: BoundaryMap
+
+
+def leading_pairs(boundary: Boundary, k: int, attempt: int, earlier: BoundaryMap | None) -> Leading:
+    """Plan, discretise and solve. ``earlier`` is the compressed map of the last attempt, if any."""
+    plan, coarse = make_plan(boundary, k, attempt), None
+    if plan.scheme.coarse_sizes is not None:
+        thinned = boundary.thinned(plan.scheme.coarse_sizes)
+        coarse_plan = make_plan(thinned, k, attempt, is_coarse=True)
+        coarse = _solve(discretise(thinned, coarse_plan.scheme), coarse_plan, k, None)
+    if earlier is None or plan.scheme.solver is not LinearSolver.COMPRESSED:
+        earlier = discretise(boundary, plan.scheme, coarse and coarse.boundary_map)
+    return _solve(earlier, plan, k, coarse)
+
+
+def discretise(
+    boundary: Boundary, scheme: Scheme, coarse: BoundaryMap | None = None
+) -> BoundaryMap:
+    """The equation's map. If it is stored as a matrix, it takes in any Dirichlet part too."""
+    found = equation_of(boundary).discretise(boundary, scheme, coarse)
+    if scheme.storage is not Storage.MAP:
+        return found
+    stored = StoredMap(found, found.matrix())
+    return stored if boundary.dirichlet is None else MixedMap.of(stored)
+
+
+def phase_steps(boundary: Boundary, eigenvalue: Array) -> Float[Array, " N"]:
+    """How far a mode of this eigenvalue advances in phase over each step, if it oscillates there.
+
+    Its wavenumber along the boundary is about λ·w. Past a phase of π, the grid cannot hold it.
+    """
+    return eigenvalue * boundary.weight * boundary.ds
+
+
+def _solve(boundary_map: BoundaryMap, plan: Plan, k: int, coarse: Leading | None) -> Leading:
+    if plan.eigensolver is Eigensolver.LANCZOS:
+        pairs, flux = _by_lanczos(boundary_map.prepared(), plan, k)
+    else:
+        if plan.eigensolver is Eigensolver.WHOLE_MATRIX:
+            pairs = whole_matrix(_problem(boundary_map, k), plan.width)
+        elif coarse is None:
+            pairs = _by_subspace_iteration(boundary_map, plan, k)
+        else:
+            pairs = _from_coarse_grid(boundary_map, plan, k, coarse)
+        flux = None
+        if isinstance(boundary_map, MixedMap):
+            flux = boundary_map.dirichlet_flux(_root(boundary_map.boundary) * pairs.vectors)
+    if plan.scheme.solver is LinearSolver.COMPRESSED and pairs.found:
+        pairs, flux = _polished(boundary_map, pairs, flux, k)
+    return Leading(pairs, flux, boundary_map)
+
+
+def _by_subspace_iteration(
+    boundary_map: BoundaryMap, plan: Plan, k: int, guess: Any = None, complete: Any = False
+) -> Eigenpairs:
+    """Start from waves, or from a ``guess`` that is known to be ``complete``."""
+    boundary, problem = boundary_map.boundary, _problem(boundary_map.prepared(), k)
+    rows = _waves(boundary, plan.block)
+    # By Weyl's law, the block ends near λ = π·width / ∮ w ds.
+    edge = 1 / (np.pi * plan.width / (boundary.weight @ boundary.ds) + boundary_map.shift)
+    start = Start(rows if guess is None else xp.where(complete, guess, rows), edge, complete)
+    pairs = subspace_iteration(problem, start, plan.budget, plan.scheme.storage is Storage.MAP)
+    if not plan.falls_back:
+        return pairs
+    crowded = pairs.status == Status.CROWDED.value
+    return loops.cond(crowded, lambda: whole_matrix(problem, plan.width), lambda: pairs)
+
+
+def _from_coarse_grid(boundary_map: BoundaryMap, plan: Plan, k: int, coarse: Leading) -> Eigenpairs:
+    """Interpolate the coarse pairs. They are the answer if their residuals here are at rounding."""
+    boundary, thinned = boundary_map.boundary, coarse.boundary_map.boundary
+    values, root = coarse.pairs.values, _root(boundary)
+    images = periodic.resample(coarse.pairs.images, thinned.sizes, boundary.sizes)
+    vectors = root * images / values[:, None]
+    change = boundary_map.residual(boundary, root * vectors, images, roughly=True)
+    residuals = xp.linalg.norm(root * change, axis=1) / xp.abs(values)
+    errors = ritz_errors(values, residuals, values[-1])
+    codes = code(Status.CONVERGED), code(Eigensolver.COARSE_GRID)
+    pairs = Eigenpairs(values, vectors, images + change, residuals, errors, *codes)
+
+    worst = worst_residual(values, residuals, k)
+    # With four nodes to a wave, the coarse grid holds every mode up to the k-th, on every curve.
+    holds_all = phase_steps(thinned, 1 / values[k - 1] - boundary_map.shift).max() < np.pi / 2
+    complete = coarse.pairs.found & holds_all & (worst < _COARSE_RESIDUAL)
+    return loops.shortcut(
+        complete & (worst <= attainable_residual(values, k)),
+        lambda: pairs,
+        lambda: _by_subspace_iteration(boundary_map, plan, k, vectors, complete),
+    )
+
+
+def _by_lanczos(boundary_map: BoundaryMap, plan: Plan, k: int) -> tuple[Eigenpairs, Any]:
+    """On a fine grid the map is nearly symmetric, so the cheaper `forward` map is tried first."""
+    boundary, problem = boundary_map.boundary, _problem(boundary_map, k)
+    options = _waves(boundary, plan.block), plan.width, plan.budget
+    if boundary.dirichlet is not None:
+        return block_lanczos(problem, *options, constraint(boundary))
+    pairs: Any = block_lanczos(problem._replace(apply=boundary_map.forward), *options)[0]
+    if not pairs.found:
+        return pairs, None
+    own = wanted(pairs.values, k)
+    skew = boundary_map.transposed(problem.scale * pairs.vectors[own]) - pairs.images[own]
+    asymmetry = np.linalg.norm(problem.scale * skew, axis=1) / pairs.values[own]
+    if asymmetry.max() > _SYMMETRIC:
+        return block_lanczos(problem, *options)[0], None
+    pairs.images[own] += skew / 2
+    return pairs, None
+
+
+def _polished(boundary_map: BoundaryMap, pairs: Any, flux: Any, k: int) -> tuple[Eigenpairs, Any]:
+    """Project the exact map on the wanted pairs, which squares the error of compression."""
+    boundary, count = boundary_map.boundary, wanted(pairs.values, k).sum()
+    total = _root(boundary) * pairs.vectors[:count] + (0 if flux is None else flux[:count])
+    exact = pairs.images[:count] + boundary_map.residual(boundary, total, pairs.images[:count])
+    values, rotation = linalg.eigh(exact @ total.T)
+    pairs.values[:count], rotation = values[::-1], rotation.T[::-1]
+    for rows in (pairs.vectors, pairs.images, total, *([] if flux is None else [flux])):
+        rows[:count] = rotation @ rows[:count]
+    # The images are still those of the compressed map. Make them agree with the new values.
+    images, values = pairs.images[:count], pairs.values[:count]
+    images -= (images @ total.T - np.diag(values)) @ (images / values[:, None])
+    return pairs, flux
+
+
+def _problem(boundary_map: BoundaryMap, k: int) -> Problem:
+    return Problem(boundary_map.apply, _root(boundary_map.boundary), k)
+
+
+def _root(boundary: Boundary) -> Float[Array, "1 N"]:
+    return xp.sqrt(boundary.mass)[None]
+
+
+def _waves(boundary: Boundary, count: int) -> Float[Array, "b N"]:
+    """A start: √σ times the Fourier modes in weighted arclength, which high modes approach.
+
+    The noise is a chirp, which needs no random generator under jit. It breaks every symmetry.
+    """
+    mass, row = boundary.mass, np.arange(count)[:, None]
+    angle = 2 * np.pi * (xp.cumsum(mass) - mass / 2) / mass.sum()
+    # Wave 1 is the constant, and a cosine and a sine of each frequency follow it.
+    skipped = (
+        0 if boundary.dirichlet is not None else len(equation_of(boundary).null_modes(boundary))
+    )
+    order = row + 1 + min(skipped, 1)
+    waves = xp.cos(order // 2 * angle[None] + (order % 2 - (order == 1)) * np.pi / 2)
+    chirp = (xp.arange(boundary.size)[None] + 1.0) ** 2 * np.sqrt(row + 1.1) % 1 - 0.5
+    # A wave has the mean square 1/2, and the chirp 1/12.
+    noise = _NOISE * np.sqrt(12 / boundary.size) * chirp * (mass > 0)[None]
+    return xp.sqrt(2 * mass / mass.sum())[None] * waves + noise
