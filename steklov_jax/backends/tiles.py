@@ -18,9 +18,14 @@ _SMALL = 128**2  # a matrix that NumPy fills in less time than it takes to call 
 _compiled = Store(64)
 
 
+def is_tiled(rows: int, columns: int) -> bool:
+    """Whether `pairwise` fills a matrix of this shape with a compiled tile."""
+    return in_numpy() and rows * columns > _SMALL
+
+
 def pairwise(fn: Callable[[Any, Any], Array], rows: Sequence[Any], columns: Sequence[Any]) -> Any:
     """The matrix ``fn(rows, columns)`` of an elementwise ``fn`` and two lists of real vectors."""
-    if not in_numpy() or len(rows[0]) * len(columns[0]) <= _SMALL:
+    if not is_tiled(len(rows[0]), len(columns[0])):
         return fn([values[:, None] for values in rows], [values[None] for values in columns])
     matrix = np.empty((len(rows[0]), len(columns[0])))
     down, across = (pieces(np.array(vectors, float), TILE) for vectors in (rows, columns))

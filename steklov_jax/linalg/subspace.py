@@ -1,4 +1,4 @@
-"""Eigenpairs by subspace iteration with a Chebyshev filter (Zhou and Saad).
+"""Eigenpairs by subspace iteration with a Chebyshev filter (Zhou, Saad and others).
 
 Each round applies a polynomial in S to the block, which damps the eigenvalues below the block and
 amplifies the others. The block is then orthonormalised, and rotated to Ritz vectors. All arrays
@@ -74,7 +74,7 @@ class _Filter(NamedTuple):
 class _State(NamedTuple):
     pairs: Eigenpairs
     upcoming: _Filter
-    applied: _Filter  # one entry for each round, with degree 0 for the rounds to come
+    filters: Float[Array, "3 rounds"]  # those applied so far, and degree 0 for the rounds to come
     residual: Float[Array, ""]
     rounds: Int[Array, ""]
     going: Bool[Array, ""]
@@ -94,13 +94,14 @@ def subspace_iteration(problem: Problem, start: Start, budget: int, cheap: bool)
         basis, images = _filtered(problem, state, cheap)
         pairs = rayleigh_ritz(problem, basis, images, width, Eigensolver.SUBSPACE_ITERATION)
         values, now = pairs.values, xp.arange(_MAX_ROUNDS) == state.rounds
-        applied = _Filter(*map(xp.where, 3 * [now], state.upcoming, state.applied))
+        filters = xp.where(now[None], xp.array(state.upcoming, float)[:, None], state.filters)
+        applied = _Filter(*filters)
 
         residual = worst_residual(values, pairs.residuals, k)
         converged = residual <= attainable_residual(values, k)
         stalled = (residual > state.residual / 2) & (residual < NOISE)
-        gain = applied.degree @ (applied.growth(values[k - 1]) - applied.growth(values[-1]))
-        gain_due = xp.where(start.complete, 0, _LOG_GAIN - gain)
+        gains = applied.degree * (applied.growth(values[k - 1]) - applied.growth(values[-1]))
+        gain_due = xp.where(start.complete, 0, _LOG_GAIN - gains.sum())
         finished = (converged | stalled) & (gain_due <= 0) & ~_may_hide_a_mode(pairs, k)
 
         upcoming, needed = _next_filter(pairs, k, residual, gain_due)
@@ -115,14 +116,14 @@ def subspace_iteration(problem: Problem, start: Start, budget: int, cheap: bool)
         )
         going = finite & ~finished & in_budget & (state.rounds + 1 < _MAX_ROUNDS)
         pairs = pairs._replace(status=status)
-        return _State(pairs, upcoming, applied, residual, state.rounds + 1, going)
+        return _State(pairs, upcoming, filters, residual, state.rounds + 1, going)
 
-    zeros, ones = xp.zeros(width), xp.ones(_MAX_ROUNDS)
+    zeros = xp.zeros(width)
     codes = code(Status.CROWDED), code(Eigensolver.SUBSPACE_ITERATION)
     first = _State(
         Eigenpairs(zeros, start.rows, start.rows, zeros, zeros, *codes),
         _Filter(start.edge / 2, start.edge / 2, xp.where(start.complete, 0, _FIRST_DEGREE)),
-        _Filter(ones, ones, xp.zeros(_MAX_ROUNDS, int)),
+        xp.asarray(np.repeat([[1.0], [1.0], [0.0]], _MAX_ROUNDS, axis=1)),
         xp.full((), np.inf),
         xp.zeros((), int),
         xp.ones((), bool),

@@ -1,5 +1,7 @@
 """Eigenpairs from the whole matrix. It takes time N³, but no cluster can defeat it."""
 
+from jaxtyping import Array, Float
+
 from steklov_jax.backends.arrays import xp
 from steklov_jax.linalg.eigenpairs import (
     Eigenpairs,
@@ -12,10 +14,10 @@ from steklov_jax.linalg.eigenpairs import (
 from steklov_jax.progress import tick
 
 
-def whole_matrix(problem: Problem, width: int) -> Eigenpairs:
-    """The ``width`` largest eigenpairs, by LAPACK or cuSOLVER."""
+def whole_matrix(problem: Problem, matrix: Float[Array, "N N"], width: int) -> Eigenpairs:
+    """The ``width`` largest eigenpairs, by LAPACK or cuSOLVER, given the matrix of R."""
     tick("diagonalising")
-    images = problem.apply(xp.diag(problem.scale[0]))
+    images = problem.scale.T * matrix
     pairs = rayleigh_ritz(problem, None, images, width, Eigensolver.WHOLE_MATRIX)
     failed = ~xp.isfinite(pairs.values[0]), Status.NOT_FINITE
     status = first_that_holds(failed, otherwise=Status.CONVERGED)

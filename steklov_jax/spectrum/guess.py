@@ -1,7 +1,9 @@
 """The first grid to try, from the shape alone.
 
-The aim is to succeed at once. The factors are fitted to trial
-shapes. They affect the time taken and never the answer, which the error estimate checks.
+The aim is to succeed at once. On a smooth curve the error falls exponentially, so the nodes grow in
+proportion to the digits and to the curve's `needs`. With corners they grow somewhat faster. The
+factors here were fitted to ellipses, stars and polygons. They affect the time taken and never the
+answer, which the error estimate checks.
 """
 
 import math
@@ -14,7 +16,7 @@ from steklov_jax.boundary.survey import Survey
 from steklov_jax.geometry.path import Region
 from steklov_jax.spectrum.plan import DENSE_NODES
 
-# Equal steps are kept up to this many nodes on a curve.
+# Up to this many nodes on a curve, placing them would cost more than it saves.
 EQUAL_NODES = 256
 # Eigenfunctions converge slowly at a corner, so a few corners get more than eigenvalues need.
 _GENEROUS_SIDE, _GENEROUS_NODES = 128, 768
@@ -44,7 +46,7 @@ def first_guess(found: Survey, k: int, tol: float) -> Grid:
     for index, (curve, need, peak, share) in enumerate(
         zip(region.curves, *found.needs, shares, strict=True)
     ):
-        # Mode k makes about k/2 waves along the weighted boundary.
+        # Mode k makes about k/2 waves along the weighted boundary, and each takes 2.4 nodes.
         waves = (1.2 * k + 5) * share.sum()
         crowding = share.max() * len(share) / max(share.sum(), 1e-300)
         if len(curve.corners):
@@ -56,8 +58,10 @@ def first_guess(found: Survey, k: int, tol: float) -> Grid:
             geometry = max(0.36 * digits * peak, 1.7 * _bandwidth(share, digits))
             equal[index] = geometry + crowding * waves
             adapted[index] = 1.45 * geometry * need / peak + 2 * waves
+    # Adapted nodes must save a third, to pay for their placement.
     adapt = equal.sum() > 1.5 * adapted.sum() and equal.max() > EQUAL_NODES
     wanted = adapted if adapt else equal
+    # Leave room for one refinement below the limit.
     wanted *= min(1, 0.8 * automatic_limit(region) / wanted.sum())
     if any(found.breaks):  # these defeat the guess, and most likely every grid
         wanted = np.minimum(wanted, [256 * max(2, len(path.corners)) for path in region.curves])

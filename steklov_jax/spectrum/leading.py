@@ -32,9 +32,9 @@ from steklov_jax.linalg.subspace import Start, attainable_residual, subspace_ite
 from steklov_jax.linalg.whole import whole_matrix
 from steklov_jax.spectrum.plan import Plan, make_plan
 
-# The share of noise in a start. It gives each row about 0.03/√N of every eigenvector, which is over
-# 1e-5 on any grid. The eigensolvers rely on that to miss no mode.
-_NOISE = 0.03
+# The share of noise in a start. It gives each row about 0.015/√N of every eigenvector, which is at
+# least 1e-5 on any grid. The eigensolvers rely on that to miss no mode.
+_NOISE = 0.015
 # Coarse pairs with a larger residual may belong to a grid that overlooks some modes altogether.
 _COARSE_RESIDUAL = 1e-4
 # An asymmetry changes an eigenvalue by its square, so one below this is lost in rounding.
@@ -85,7 +85,7 @@ def _solve(boundary_map: BoundaryMap, plan: Plan, k: int, coarse: Leading | None
         pairs, flux = _by_lanczos(boundary_map.prepared(), plan, k)
     else:
         if plan.eigensolver is Eigensolver.WHOLE_MATRIX:
-            pairs = whole_matrix(_problem(boundary_map, k), plan.width)
+            pairs = _by_whole_matrix(boundary_map, plan, k)
         elif coarse is None:
             pairs = _by_subspace_iteration(boundary_map, plan, k)
         else:
@@ -96,6 +96,10 @@ def _solve(boundary_map: BoundaryMap, plan: Plan, k: int, coarse: Leading | None
     if plan.scheme.solver is LinearSolver.COMPRESSED and pairs.found:
         pairs, flux = _polished(boundary_map, pairs, flux, k)
     return Leading(pairs, flux, boundary_map)
+
+
+def _by_whole_matrix(boundary_map: BoundaryMap, plan: Plan, k: int) -> Eigenpairs:
+    return whole_matrix(_problem(boundary_map, k), boundary_map.matrix(), plan.width)
 
 
 def _by_subspace_iteration(
@@ -111,7 +115,7 @@ def _by_subspace_iteration(
     if not plan.falls_back:
         return pairs
     crowded = pairs.status == Status.CROWDED.value
-    return loops.cond(crowded, lambda: whole_matrix(problem, plan.width), lambda: pairs)
+    return loops.cond(crowded, lambda: _by_whole_matrix(boundary_map, plan, k), lambda: pairs)
 
 
 def _from_coarse_grid(boundary_map: BoundaryMap, plan: Plan, k: int, coarse: Leading) -> Eigenpairs:

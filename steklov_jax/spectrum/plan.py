@@ -76,8 +76,9 @@ def make_plan(boundary: Boundary, k: int, attempt: int = 0, is_coarse: bool = Fa
     5. Smooth curves with many nodes take two grids, with subspace iteration.
     6. All else takes LU and subspace iteration.
 
-    Wherever the map is stored, a failed iteration falls back on the whole matrix, except in a
-    batch. Elsewhere a plain call makes another ``attempt``, for which this plans a wider block.
+    Where the map is stored, a failed iteration falls back on the whole matrix. That is left out in
+    a batch, and for one smooth curve, which seldom has a wide cluster and compiles sooner without
+    it. After any other failure a plain call makes another ``attempt``, with a wider block.
     The plan for a coarse grid, which only supplies a start, has no coarse grid and no fallback.
     """
     nodes, solvers = boundary.size, equation_of(boundary).linear_solvers
@@ -94,10 +95,11 @@ def make_plan(boundary: Boundary, k: int, attempt: int = 0, is_coarse: bool = Fa
         return Plan(stored_map, Eigensolver.WHOLE_MATRIX, width, width)
 
     has_next = is_coarse or (on_host and may_widen(nodes, k, attempt))
+    may_crowd = is_mixed or not smooth or len(boundary.sizes) > 1
     budget = _SHORT_BUDGET if has_next else _LONG_BUDGET
 
     def subspace_iteration(scheme: Scheme) -> Plan:
-        falls_back = scheme.storage is Storage.MAP and not (batched or is_coarse)
+        falls_back = scheme.storage is Storage.MAP and may_crowd and not (batched or is_coarse)
         products = _SHORT_BUDGET if falls_back else budget
         return Plan(scheme, Eigensolver.SUBSPACE_ITERATION, width, width, products, falls_back)
 

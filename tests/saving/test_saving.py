@@ -195,3 +195,23 @@ def test_a_failed_save_keeps_the_old_file(tmp_path):
         sx.save(crossing, path)
     assert sx.load(path) == crossing
     assert list(tmp_path.iterdir()) == [path]
+
+
+TARGET = sx.interior(sx.curves.circle(), sx.curves.circle(0.4).with_dirichlet())
+
+
+@pytest.mark.parametrize(
+    ("name", "domain"), [("ellipse", sx.curves.ellipse(2)), ("dirichlet_hole", TARGET)]
+)
+def test_a_spectrum_that_records_no_method(name, domain, tmp_path):
+    """These files were written by d49c23a. Never write them again."""
+    spectrum = sx.load(V1.with_name("saved_d49c23a") / f"{name}.npz")
+    assert spectrum.method == "not recorded"
+    fresh = sx.solve(domain, 3)
+    assert_allclose(spectrum.eigenvalues, fresh.eigenvalues, rtol=1e-12)
+    assert_allclose(spectrum.evaluate(0.5 + 0.3j)[0], fresh.evaluate(0.5 + 0.3j)[0], rtol=1e-7)
+    assert_same(again(spectrum, tmp_path), spectrum)
+
+
+def test_a_spectrum_keeps_its_method(tmp_path):
+    assert again(sx.solve(sx.curves.circle(), 2), tmp_path).method == "LU, whole matrix"

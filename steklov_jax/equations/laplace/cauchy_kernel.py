@@ -15,9 +15,9 @@ def cauchy(x: Any, y: Any, skip: Any = None) -> tuple[Any, Any]:
     return x * inverse, y * inverse
 
 
-def complex_cauchy(z: np.ndarray, skip: Any = None) -> np.ndarray:
-    """The same for complex NumPy arrays."""
-    real, minus_imag = cauchy(z.real, z.imag, skip)
+def complex_cauchy(z: np.ndarray) -> np.ndarray:
+    """1/z, for NumPy arrays."""
+    real, minus_imag = cauchy(z.real, z.imag)
     result = np.empty(z.shape, complex)
     result.real = real
     np.negative(minus_imag, out=result.imag)

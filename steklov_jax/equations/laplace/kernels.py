@@ -14,7 +14,7 @@ from jaxtyping import Array, Complex, Float, Int
 
 from steklov_jax.backends import loops
 from steklov_jax.backends.arrays import add_at, as_complex, shapes_may_vary, xp
-from steklov_jax.backends.tiles import TILE, pairwise
+from steklov_jax.backends.tiles import TILE, is_tiled, pairwise
 from steklov_jax.boundary.boxes import Points
 from steklov_jax.boundary.nodes import Boundary, separation
 from steklov_jax.equations.laplace.cauchy_kernel import cauchy
@@ -29,8 +29,9 @@ def kernel_columns(
     """The columns of M or N times the quadrature weight, with 0 where a source is the target."""
     dx, dy = boundary.steps.real / np.pi, boundary.steps.imag / np.pi
     places = [xp.arange(boundary.size), *boundary.coordinates]
-    if shapes_may_vary() and boundary.anchors is None:  # so that one compiled tile serves all
-        places += 2 * [xp.zeros(boundary.size)]
+    count = boundary.size if targets is None else len(targets)
+    if boundary.anchors is None and is_tiled(boundary.size, count):
+        places += 2 * [xp.zeros(boundary.size)]  # so that one compiled tile serves all curves
     across = places if targets is None else [values[targets] for values in places]
     return pairwise(_entries, [*((dx, dy) if part == "real" else (dy, -dx)), *places], across)
 

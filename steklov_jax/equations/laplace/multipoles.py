@@ -10,7 +10,7 @@ so the box acts through a few moments. Nearer targets are passed on to its two h
 import numpy as np
 
 from steklov_jax.boundary.boxes import Box, Points, powers, split
-from steklov_jax.equations.laplace.cauchy_kernel import complex_cauchy
+from steklov_jax.equations.laplace.cauchy_kernel import cauchy, complex_cauchy
 from steklov_jax.progress import tick
 
 # Targets beyond this many radii of a box are far. The series is cut where 2.3⁻⁴⁶ is below rounding.
@@ -21,7 +21,7 @@ _BATCH = 1024  # points at a time, so that their powers stay in the cache
 
 def fast_sums(sources: Points, charges: np.ndarray, targets: Points, own: np.ndarray) -> np.ndarray:
     """Σ charges / (source − target) for each row, leaving out the source ``own`` to each target."""
-    charges = np.ascontiguousarray(charges.T)
+    charges = np.ascontiguousarray(charges.T, complex)
     sums = np.zeros((len(own), charges.shape[1]), complex)
     left_out = np.zeros(len(own), bool)
 
@@ -45,7 +45,9 @@ def fast_sums(sources: Points, charges: np.ndarray, targets: Points, own: np.nda
         for part in () if box.children else _batches(near):
             same = own[near[part], None] == box.nodes
             separations = inside.minus(targets.take((near[part], None)))
-            sums[near[part]] += complex_cauchy(separations, skip=same) @ charges[box.nodes]
+            kernel = np.concatenate(cauchy(separations.real, separations.imag, skip=same))
+            first, second = np.split((kernel @ charges[box.nodes].view(float)).view(complex), 2)
+            sums[near[part]] += first - 1j * second
             left_out[near[part]] |= same.any(axis=1)
 
     visit(split(sources, _LEAF), np.arange(len(own)))

@@ -76,12 +76,14 @@ class Clusters:
             solution = solution_for(region, self._mode + _ABOVE + _SPARE, grid.n, 1)
             shifted = np.asarray(solution.eigenvalues) + np.asarray(solution.shift)
             modes = _whole_clusters(shifted, self._mode)
-            return matrix_of(region, solution, modes), (solution.lean(), np.array(modes))
+            found = solution.eigenvalues, solution.scales, solution.traces, solution.boundary.mass
+            return matrix_of(region, solution, modes), (*found, np.array(modes))
 
         with as_under_jit():
-            _, backward, (solution, modes) = jax.vjp(matrix, to_jax(self.params(x)), has_aux=True)
+            _, backward, found = jax.vjp(matrix, to_jax(self.params(x)), has_aux=True)
+        values, scales, traces, mass, modes = map(np.asarray, found)
         first, last = modes.tolist()
-        values = np.asarray(solution.eigenvalues)[self._mode - 1 : last]
+        values = values[self._mode - 1 : last]
         if not math.isfinite(values.sum()):
             return None
         count, size = len(values), last - first + 1
@@ -91,9 +93,8 @@ class Clusters:
         # For a complex leaf, JAX returns the conjugate of the direction of steepest ascent.
         leaves = [np.conj(np.asarray(leaf)) for leaf in jax.tree.leaves(rows)]
         slopes = np.concatenate([leaf.reshape(count, count, -1).view(float) for leaf in leaves], 2)
-        traces = np.asarray(solution.traces)[self._mode - 1 : last]
-        basis = traces * np.sqrt(np.asarray(solution.boundary.mass))[None]
-        scale = float(np.asarray(solution.scales)[self._mode - 1])
+        basis = traces[self._mode - 1 : last] * np.sqrt(mass)[None]
+        scale = float(scales[self._mode - 1])
         return Cluster(x, values, slopes, basis, scale) if np.isfinite(slopes).all() else None
 
     def _shape(self, params: Any) -> Curve | Domain:
