@@ -7,7 +7,7 @@ solver works with the inverse map
 
 which takes a flux ∂u/∂n·ds + s·σ·u at each node to the trace u. The equation chooses the shift
 s ≥ 0 so that R is positive. Then the largest eigenvalues of √σ·R·√σ are 1/(λ + s) for the lowest λ,
-whatever their sign.
+whatever their sign. Nothing checks this: an eigenvalue below −s would go unseen.
 
 If Λ + s·σ has null modes, as Laplace's equation has the constants, they are not counted as
 eigenfunctions. R then ignores any flux along them, and returns traces σ-orthogonal to them.
@@ -143,6 +143,13 @@ class Equation(ABC):
         self, boundary: Boundary, traces: Array, fluxes: Array, z: Complex[Array, "..."]
     ) -> Float[Array, "k ..."]:
         """The solutions with these values of u and ∂u/∂n·ds, at z. Outside the domain, NaN."""
+
+    @abstractmethod
+    def wavenumbers(self, boundary: Boundary, eigenvalues: Float[Array, "k 1"]) -> Array:
+        """For each eigenvalue and node, about how fast such a mode oscillates along the boundary.
+
+        It tells whether a grid can hold every mode up to that eigenvalue.
+        """
 
     def measure(self, boundary: Boundary) -> Float[Array, " N"]:
         """The quadrature weights of an integral over the boundary."""

@@ -41,7 +41,7 @@ from steklov_jax.progress import tick
 # The blocks that the basis holds before it restarts. Usual problems converge within so many.
 DEPTH = 12
 _GOAL = 1e-12  # about the error of a compressed map
-_HIDDEN = 1e-6  # the bound on r/g above: a tenth of the least that a start holds of an eigenvector
+_HIDDEN = 1e-7  # the bound on r/g above: a start holds at least 1e-5 of an eigenvector, as a rule
 _PATIENCE = 8  # steps without halving the residual, after which it counts as stalled
 
 
@@ -163,7 +163,7 @@ def block_lanczos(
         start: the first block, with at least k + 2 rows and a component along every eigenvector.
         steps: the most blocks to take.
     """
-    k, size, none = problem.k, len(start), start[:0]
+    size, none = len(start), start[:0]
     kinds = 1 if constraint is None else 2  # of rows: x, and perhaps p
     constraint = constraint or Constraint(np.zeros(start.shape[1], bool), none, none, np.copy)
     nodes, fixed = constraint.nodes, len(constraint.start)
@@ -174,22 +174,25 @@ def block_lanczos(
         tick("iterating")
         ritz = basis.ritz(width)
         finite = np.isfinite(ritz.values).all() and np.isfinite(problem.scale).all()
-        if not finite or len(ritz.values) < k:
-            return _nothing(width, len(nodes), Status.TOO_FEW if finite else Status.NOT_FINITE)
+        if not finite:
+            return _not_finite(width, len(nodes))
         values = ritz.values[:size]
+        k = min(problem.k, len(values))  # the whole space may have fewer dimensions
         found = basis.residuals(_Ritz(values, ritz.coefficients[:size], ritz.constants[:size]))
         residuals, gaps = np.maximum(found.of_x, found.of_p), 1 - values / values[k - 1]
         # No residual falls below the asymmetry of the map, or below the rounding of ‖S‖.
-        floor = max(worst_residual(values, found.asymmetry, k), 2e-14 * values[0] / values[k - 1])
+        floor = max(
+            worst_residual(values, found.asymmetry, k), 2e-14 * abs(values[0] / values[k - 1])
+        )
         goals = np.maximum(max(_GOAL, floor), _HIDDEN * gaps)
         history.append((residuals / goals).max())
         # A start with fewer independent rows than the block has already spans the whole space.
         crowded = gaps[-1] < CLEARANCE and len(values) == size
         status = _ending(residuals, goals, history, crowded)
-        if status is not None:
-            return _result(basis, ritz, residuals, width, status, k)
-        if len(history) == steps:
-            return _result(basis, ritz, residuals, width, Status.CROWDED, k)
+        if status is not None or len(history) == steps:
+            pairs, multipliers = _result(basis, ritz, residuals, width)
+            status = Status.CROWDED if status is None else status
+            return pairs._replace(status=code(status)).checked(problem.k), multipliers
 
         if len(basis.rows) + kinds * size > basis.room:
             basis.restart(ritz, fixed)
@@ -198,9 +201,7 @@ def block_lanczos(
         basis.extend(multipliers, ~nodes * found.rows[found.of_x > goals])
 
 
-def _result(
-    basis: _Basis, ritz: _Ritz, residuals: Any, width: int, status: Status, k: int
-) -> tuple[Eigenpairs, Any]:
+def _result(basis: _Basis, ritz: _Ritz, residuals: Any, width: int) -> tuple[Eigenpairs, Any]:
     def padded(rows: Any, fill: float = 0) -> Any:
         """A basis that has exhausted a small space has fewer Ritz pairs than the width."""
         ends = [(0, width - len(rows))] + [(0, 0)] * (rows.ndim - 1)
@@ -214,15 +215,15 @@ def _result(
         padded(free * basis.images_of(ritz)),
         padded(residuals, 1),
         padded(ritz_errors(values, residuals, values[-1]), 1),
-        code(status),
+        code(Status.CONVERGED),
         code(Eigensolver.LANCZOS),
     )
-    return pairs.checked(k), padded(basis.nodes * both) if basis.nodes.any() else None
+    return pairs, padded(basis.nodes * both) if basis.nodes.any() else None
 
 
-def _nothing(width: int, size: int, status: Status) -> tuple[Eigenpairs, Any]:
+def _not_finite(width: int, size: int) -> tuple[Eigenpairs, Any]:
     rows: Any = np.full((width, size), np.nan)
-    codes = code(status), code(Eigensolver.LANCZOS)
+    codes = code(Status.NOT_FINITE), code(Eigensolver.LANCZOS)
     return Eigenpairs(rows[:, 0], rows, rows, rows[:, 0], rows[:, 0], *codes), rows
 
 

@@ -35,8 +35,9 @@ from steklov_jax.progress import tick
 
 # Eigenvectors are as accurate as their residuals, and derivatives are made of them.
 _GOAL = 1e-13
-# A start has at least about 1e-5 of every eigenvector. This factor makes that 100 times the rest.
-_LOG_GAIN = math.log(1e7)
+# A start has about 1e-5 of every eigenvector, or by chance a thousandth of that. This factor makes
+# even the latter dominant. It costs nothing as a rule, since the residuals need a larger one.
+_LOG_GAIN = math.log(1e9)
 # The first filter rests on a guess of the spectrum, so it is short. Later ones rest on Ritz values.
 _FIRST_DEGREE = 5
 # This degree finishes a usual block in one round. On a GPU, every round takes this many steps.
@@ -102,7 +103,7 @@ def subspace_iteration(problem: Problem, start: Start, budget: int, cheap: bool)
         stalled = (residual > state.residual / 2) & (residual < NOISE)
         gains = applied.degree * (applied.growth(values[k - 1]) - applied.growth(values[-1]))
         gain_due = xp.where(start.complete, 0, _LOG_GAIN - gains.sum())
-        finished = (converged | stalled) & (gain_due <= 0) & ~_may_hide_a_mode(pairs, k)
+        finished = (converged | stalled) & (gain_due <= 0) & ~may_hide_a_mode(pairs, k)
 
         upcoming, needed = _next_filter(pairs, k, residual, gain_due)
         # The Ritz values of the first round are too rough to foresee anything.
@@ -163,13 +164,13 @@ def _filtered(problem: Problem, state: _State, cheap: bool) -> tuple[Array, Arra
     return basis, images
 
 
-def _may_hide_a_mode(pairs: Eigenpairs, k: int) -> Bool[Array, ""]:
-    """Whether a guard vector could consist mostly of an eigenvector above the k-th.
+def may_hide_a_mode(pairs: Eigenpairs, k: int) -> Bool[Array, ""]:
+    """Whether a guard vector could hold much of an eigenvector above the k-th.
 
-    If it did, its residual would exceed the distance of its Ritz value from the k-th.
+    With a fifth of its square norm there, its residual is half its distance from the k-th or more.
     """
     values, residuals = pairs.values[k:], pairs.residuals[k:]
-    reaches = values + residuals * xp.abs(values) > pairs.values[k - 1]
+    reaches = values + 2 * residuals * xp.abs(values) > pairs.values[k - 1]
     return (reaches & (residuals > NOISE)).any()
 
 

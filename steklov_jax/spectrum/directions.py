@@ -22,7 +22,7 @@ from steklov_jax.spectrum.guess import grid_of
 from steklov_jax.spectrum.resolution import search_limit
 
 _LEVELS = 10.0 ** np.arange(2, -9, -1)  # of a change of the shape, for a unit of a parameter
-_MARGIN = 1.15
+_MARGIN = 1.15  # the highest frequency needs a little over two nodes a wave
 
 
 def grid_for_derivatives(region: Region, grid: Grid) -> Grid:
@@ -33,7 +33,7 @@ def grid_for_derivatives(region: Region, grid: Grid) -> Grid:
         for near in neighbours(path, region.name(index).capitalize()):
             extra[index] = max(extra[index], _extra_nodes(own, near, limit))
     sparsest, densest = _densities(point, grid)
-    extra[extra <= sparsest / 16] = 0
+    extra[extra <= sparsest / 16] = 0  # a grid that resolves the value has that much to spare
     if not extra.any():
         return grid
     finer = grid_of(region, np.minimum(sizes * (1 + extra / sparsest), 2 * limit), grid.adapted)
@@ -64,6 +64,7 @@ def _densities(region: Region, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
 def _extra_nodes(path: Path, near: Path, limit: int) -> float:
     """Twice the frequencies that the step to a neighbour has beyond the shape's own."""
     sides = len(path.corners)
+    # About 2048 samples in all, then four times as many until two shifted sets of them agree.
     count = max(64, 2 ** round(math.log2(2048 / max(1, sides))))
     while count * max(1, sides) <= 4 * limit:
         (own, change), (_, again) = (_spectra(path, near, count, shift) for shift in (0.5, 0.882))

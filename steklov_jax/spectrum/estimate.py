@@ -50,7 +50,7 @@ class Estimate(NamedTuple):
     """The relative errors, and what the choice of n needs to know about their cause."""
 
     error: Float[Array, " k"]
-    rounding: Float[Array, " k"]  # the part that no grid removes
+    rounding: Float[Array, " k"]  # the part that no grid removes, with the eigensolver's own
     unseen: Float[Array, " curves"]  # what the probe finds and the grid does not
     tails: Float[Array, " curves"]  # the highest frequencies of the traces, relative to them
 
@@ -60,7 +60,8 @@ def companion_sizes(sizes: Sizes, cornered: tuple[bool, ...]) -> Sizes:
 
     def finer(size: int, has_corners: bool) -> int:
         half = math.ceil(size / 2 * (5 / 4 if has_corners else 9 / 8)) | 1
-        while pow(3 * 5 * 7 * 11 * 13, 16, half):  # it has a larger prime factor
+        # It divides this power exactly if it has no prime factor above 13.
+        while pow(3 * 5 * 7 * 11 * 13, 16, half):
             half += 2
         return 2 * half
 
@@ -68,7 +69,10 @@ def companion_sizes(sizes: Sizes, cornered: tuple[bool, ...]) -> Sizes:
 
 
 def probe_sizes(sizes: Sizes) -> Sizes:
-    """Over a thousand samples more, or fewer for many curves, in a number unrelated to n."""
+    """Twice the nodes and a thousand more, or 250 if there are many curves.
+
+    Those numbers are twice an odd one, so that a ripple that aliases on n nodes does not here.
+    """
     return tuple(2 * size + (1026 if len(sizes) < 8 else 258) for size in sizes)
 
 
@@ -92,9 +96,7 @@ def estimate(
     defect = (xp.minimum(defect, 0.5)[None] - distance).max(axis=1) + unseen.sum()
     rounding = _rounding(boundary, samples, shifted, traces) + iteration_errors[: len(shifted)]
 
-    # The eigenvalue at which each curve has only two nodes to a wave, less a little for rounding.
-    steepest = periodic.curve_maxima(phase_steps(boundary, xp.ones(())), boundary.sizes)
-    aliased = eigenvalues[:, None] * steepest[None] > 0.999 * np.pi
+    aliased = phase_steps(boundary, eigenvalues) > 0.999 * np.pi  # rounding must not hide π itself
     # Where one mode is unresolved another may be missing, and all later ranks are in doubt.
     resolved = (-running_minimum(-defect) < _UNRESOLVED) & ~aliased.any(axis=1)
     error = xp.where(resolved, (defect + rounding) * shifted / scales, xp.maximum(1, defect))

@@ -28,7 +28,12 @@ from steklov_jax.linalg.eigenpairs import (
     worst_residual,
 )
 from steklov_jax.linalg.lanczos import block_lanczos
-from steklov_jax.linalg.subspace import Start, attainable_residual, subspace_iteration
+from steklov_jax.linalg.subspace import (
+    Start,
+    attainable_residual,
+    may_hide_a_mode,
+    subspace_iteration,
+)
 from steklov_jax.linalg.whole import whole_matrix
 from steklov_jax.spectrum.plan import Plan, make_plan
 
@@ -56,9 +61,11 @@ def leading_pairs(boundary: Boundary, k: int, attempt: int, earlier: BoundaryMap
         thinned = boundary.thinned(plan.scheme.coarse_sizes)
         coarse_plan = make_plan(thinned, k, attempt, is_coarse=True)
         coarse = _solve(discretise(thinned, coarse_plan.scheme), coarse_plan, k, None)
-    if earlier is None or plan.scheme.solver is not LinearSolver.COMPRESSED:
-        earlier = discretise(boundary, plan.scheme, coarse and coarse.boundary_map)
-    return _solve(earlier, plan, k, coarse)
+    if earlier is not None and plan.scheme.solver is LinearSolver.COMPRESSED:
+        return _solve(earlier, plan, k, coarse)
+    return _solve(
+        discretise(boundary, plan.scheme, coarse and coarse.boundary_map), plan, k, coarse
+    )
 
 
 def discretise(
@@ -72,12 +79,13 @@ def discretise(
     return stored if boundary.dirichlet is None else MixedMap.of(stored)
 
 
-def phase_steps(boundary: Boundary, eigenvalue: Array) -> Float[Array, " N"]:
-    """How far a mode of this eigenvalue advances in phase over each step, if it oscillates there.
+def phase_steps(boundary: Boundary, eigenvalues: Float[Array, " k"]) -> Float[Array, "k curves"]:
+    """The most that each mode may advance in phase over one step of each curve.
 
-    Its wavenumber along the boundary is about λ·w. Past a phase of π, the grid cannot hold it.
+    Past a phase of π, the grid cannot hold such a mode.
     """
-    return eigenvalue * boundary.weight * boundary.ds
+    wavenumbers = equation_of(boundary).wavenumbers(boundary, eigenvalues[:, None])
+    return periodic.curve_maxima(wavenumbers * boundary.ds[None], boundary.sizes)
 
 
 def _solve(boundary_map: BoundaryMap, plan: Plan, k: int, coarse: Leading | None) -> Leading:
@@ -132,8 +140,10 @@ def _from_coarse_grid(boundary_map: BoundaryMap, plan: Plan, k: int, coarse: Lea
 
     worst = worst_residual(values, residuals, k)
     # With four nodes to a wave, the coarse grid holds every mode up to the k-th, on every curve.
-    holds_all = phase_steps(thinned, 1 / values[k - 1] - boundary_map.shift).max() < np.pi / 2
-    complete = coarse.pairs.found & holds_all & (worst < _COARSE_RESIDUAL)
+    phases = phase_steps(boundary, 1 / values[k - 1 : k] - boundary_map.shift)[0]
+    holds_all = (phases * np.divide(boundary.sizes, thinned.sizes)).max() < np.pi / 2
+    close = (worst < _COARSE_RESIDUAL) & ~may_hide_a_mode(pairs, k)
+    complete = coarse.pairs.found & holds_all & close
     return loops.shortcut(
         complete & (worst <= attainable_residual(values, k)),
         lambda: pairs,
@@ -189,11 +199,10 @@ def _waves(boundary: Boundary, count: int) -> Float[Array, "b N"]:
     """
     mass, row = boundary.mass, np.arange(count)[:, None]
     angle = 2 * np.pi * (xp.cumsum(mass) - mass / 2) / mass.sum()
-    # Wave 1 is the constant, and a cosine and a sine of each frequency follow it.
-    skipped = (
-        0 if boundary.dirichlet is not None else len(equation_of(boundary).null_modes(boundary))
-    )
-    order = row + 1 + min(skipped, 1)
+    # Wave 1 is the constant, and a cosine and a sine of each frequency follow it. A null mode, if
+    # the map has one, is the smoothest function, so it is the constant that the start can spare.
+    has_null = boundary.dirichlet is None and len(equation_of(boundary).null_modes(boundary)) > 0
+    order = row + 1 + has_null
     waves = xp.cos(order // 2 * angle[None] + (order % 2 - (order == 1)) * np.pi / 2)
     chirp = (xp.arange(boundary.size)[None] + 1.0) ** 2 * np.sqrt(row + 1.1) % 1 - 0.5
     # A wave has the mean square 1/2, and the chirp 1/12.

@@ -1,4 +1,7 @@
-"""The choice of the linear solver and of the eigensolver. Every threshold for it is in this file.
+"""The choice of the linear solver and of the eigensolver, from the sizes of a problem.
+
+Every threshold for it is in this file. What remains to decide while a solve runs is only whether a
+coarse grid turns out good enough, and whether an iteration has converged.
 
 The thresholds were measured on two CPU cores. They affect the time and memory of a solve, and not
 its answer: each path reports how it ended, and the tests compare the paths with each other.

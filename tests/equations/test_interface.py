@@ -59,7 +59,12 @@ class Robin(Equation):
 
     def discretise(self, boundary, scheme, coarse):
         laplace = Laplace().discretise(boundary, Scheme(LinearSolver.LU, Storage.NOTHING), None)
-        return RobinMap(laplace, stop_gradient(1 + xp.abs(self.q)))
+        least = xp.where(boundary.weight > 0, boundary.weight, np.inf).min()
+        # Without walls, no eigenvalue lies below −|q| / min w.
+        return RobinMap(laplace, stop_gradient((1 + xp.abs(self.q)) / least))
+
+    def wavenumbers(self, boundary, eigenvalues):
+        return eigenvalues * boundary.weight[None] - self.q
 
     def extend(self, boundary, traces, fluxes, z):
         return Laplace().extend(boundary, traces, fluxes - self.q * boundary.measure * traces, z)
@@ -87,6 +92,18 @@ def test_the_estimate_is_honest_on_a_coarse_grid():
     spectrum = sx.solve(robin(curves.kite(), -1.0), 6, n=40, tol=1)
     true = abs(spectrum.eigenvalues - exact) / np.maximum(abs(exact), 2)
     assert 1e-9 < true.max() < spectrum.error.max() < 1e3 * true.max()
+
+
+def test_a_small_weight_lowers_the_negative_eigenvalues():
+    domain = robin(curves.circle().with_weight(lambda t, _: 0.1), -2.0)
+    assert_near(sx.eigenvalues(domain, 4), [-20, -10, -10, 0], 1e-11)
+
+
+def test_the_equation_says_which_modes_a_grid_can_hold():
+    annulus = sx.interior(curves.circle(), curves.circle(0.3))
+    with pytest.warns(sx.ConvergenceWarning, match="larger n"):
+        assert sx.solve(robin(annulus, -30.0), 22, n=(16, 128), tol=1e-6).error[-1] >= 1
+    assert sx.solve(robin(curves.circle(), 300.0), 5, n=64).converged
 
 
 def test_its_eigenfunctions():

@@ -49,10 +49,10 @@ ITERATIONS = pytest.mark.parametrize("solver", [by_subspace, by_lanczos])
 def test_pairs_that_are_reported_as_found_are_the_largest(solver):
     """Clusters on several scales, with multiple eigenvalues, that the start almost misses."""
     statuses = []
-    for seed in range(60):
+    for seed in [*range(60), 115, 1102, 1381, 1664]:  # the last hold least of the missing vector
         rng = np.random.default_rng(seed)
-        steps = 10.0 ** rng.uniform(-11, -0.7, 5)
-        values = np.repeat(np.cumprod(1 - steps), [1, *rng.integers(1, 9, 4)])
+        steps = 10.0 ** rng.uniform(-13, -0.7, 6)
+        values = np.repeat(np.cumprod(1 - steps), [1, *rng.integers(1, 12, 5)])
         k = int(rng.integers(1, len(values) + 1))
         pairs = solver(diagonal(values, k), rng)
         statuses.append(Status(pairs.status))

@@ -147,3 +147,17 @@ def test_a_coarse_grid_with_too_few_nodes_to_hold_a_mode():
     spectrum = sx.solve(domain, 20, n=n, tol=1e-6)
     assert spectrum.method == "two grids, subspace iteration"
     assert_close(spectrum.eigenvalues, by_the_whole_matrix(domain, 64, 20), 1e-9)
+
+
+def test_a_mode_whose_weight_lies_between_the_coarse_nodes():
+    """The hole is too small to disturb the ellipse's modes, but heavy enough for a lower one."""
+    step, radius = 2 * np.pi / 1024, 1e-11
+
+    def peaks(t, _):
+        bumps = jnp.exp(-(jnp.sin(t - 4 * step) ** 2) / (2 * (1.3 * step) ** 2))
+        return 1 + bumps / (6.5 * step * radius)
+
+    domain = sx.interior(curves.ellipse(1.5), curves.circle(radius).with_weight(peaks))
+    lowest = sx.eigenvalues(domain, 1, n=1024)
+    assert lowest[0] < 0.3  # the ellipse has 0.58
+    assert_close(lowest, sx.eigenvalues(domain, 3, n=1024)[:1], 1e-12)

@@ -118,6 +118,15 @@ def test_the_residuals_of_the_eigensolver_reach_the_error_and_the_message(monkey
     assert spectrum.method == "LU, subspace iteration, stalled at rounding"
 
 
+@pytest.mark.parametrize("outer", [256, 2304])
+def test_a_grid_with_too_few_modes_keeps_those_that_it_has(outer):
+    domain = sx.interior(curves.circle().with_dirichlet(), curves.circle(0.1))
+    with pytest.warns(sx.ConvergenceWarning, match="holds fewer than 20 modes"):
+        values = sx.eigenvalues(domain, 20, n=(outer, 16))
+    assert_close(values[0], 10 / np.log(10), 1e-12)
+    assert np.isnan(values[16:]).all()
+
+
 def test_a_batch_lists_its_methods():
     pair = solve(BENT, 512, 4), solve(WAVY, 512, 4)
     batch = jax.tree.map(lambda *leaves: np.stack(leaves), *pair, pair[0])

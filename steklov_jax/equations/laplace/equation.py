@@ -24,8 +24,12 @@ class Laplace(Equation):
     jacobian = staticmethod(hadamard.jacobian)
 
     def discretise(self, boundary: Boundary, scheme: Scheme, coarse: Any) -> BoundaryMap:
+        # `on` unwraps a coarse map that was stored as a matrix.
         factorised = None if coarse is None else coarse.on(coarse.boundary).solver
         return NeumannMap(boundary, make_solver(boundary, scheme, factorised), scheme.storage)
+
+    def wavenumbers(self, boundary: Boundary, eigenvalues: Array) -> Array:
+        return eigenvalues * boundary.weight[None]
 
     def null_modes(self, boundary: Boundary) -> Array:
         return xp.ones((1, boundary.size))
