@@ -18,6 +18,7 @@ test-slow: $(VENV)/has-dev $(VENV)/has-fem $(VENV)/has-notebooks
 	$(PYTEST) -m 'slow and not exhaustive'
 
 test-batches: $(VENV)/has-dev
+	@$(BIN)/python -c 'import jax, sys; sys.exit(jax.__version_info__ < (0, 12, 1) and f"The batched tests need JAX 0.12.1 or newer, and this Python gets {jax.__version__}. Install Python 3.12 or newer, and name it in PYTHON.")'
 	$(PYTEST) -m slow tests/backends/test_batches.py
 
 test-exhaustive: $(VENV)/has-dev

@@ -1,7 +1,8 @@
-"""The package's own error and warning, and the checks that every entry point makes."""
+"""The package's own error and warnings, and the checks that every entry point makes."""
 
 import operator
 import sys
+import traceback
 import warnings
 from typing import Any
 
@@ -23,22 +24,37 @@ class ConvergenceWarning(UserWarning):
     """A result is less accurate than was asked for."""
 
 
-def warn(message: str) -> None:
-    """Give a ConvergenceWarning at the user's line, however deep in us or in JAX this is."""
+class PrecisionWarning(ConvergenceWarning):
+    """An input has single precision, so it is another number than was meant from digit eight on."""
+
+
+def warn(message: str, category: type[Warning] = ConvergenceWarning) -> None:
+    """Give a warning at the user's line, however deep in us or in JAX this is."""
     frame, level, libraries = sys._getframe(), 1, ("steklov_jax.", "jax.", "contextlib")
     while frame.f_back and str(frame.f_globals.get("__name__")).startswith(libraries):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, ConvergenceWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 def check_precision(name: str, value: Any) -> None:
     """Warn of single precision, in which 0.3 is another number than the user means."""
-    if str(getattr(value, "dtype", "")) in ("float16", "bfloat16", "float32", "complex64"):
+    single = str(getattr(value, "dtype", "")) in ("float16", "bfloat16", "float32", "complex64")
+    if single and _is_first_in_this_call():
         warn(
             f"{name} is {value.dtype}, which holds 7 digits or fewer. The result is for the "
             "rounded value, and its error estimate cannot see that. Make it in 64-bit floats, "
-            "after switching on jax_enable_x64."
+            "after switching on jax_enable_x64.",
+            PrecisionWarning,
         )
+
+
+def _is_first_in_this_call() -> bool:
+    """A user's call is the outermost frame of the package, so a mark there ends with the call."""
+    frames = (frame for frame, _ in traceback.walk_stack(sys._getframe()))
+    *_, call = (f for f in frames if str(f.f_globals.get("__name__")).startswith("steklov_jax."))
+    first = "_precision_was_noted" not in call.f_locals
+    call.f_locals["_precision_was_noted"] = True
+    return first
 
 
 def require_x64() -> None:

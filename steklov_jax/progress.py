@@ -1,13 +1,15 @@
-"""A progress line for a terminal or a notebook, and silence everywhere else."""
+"""A progress line for a terminal or a notebook, and a rare sign of life for a pipe or a log."""
 
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from typing import Protocol
 
 _NOTEBOOK_INTERVAL = 0.25  # seconds between updates of a cell's output
+# Seconds before the first line in a log. The waits double, so a day takes a dozen lines.
+_LOG_INTERVAL = 20.0
 _showing = ContextVar("showing", default=False)
 
 _PATIENCE = 2.0  # seconds before a single solve shows itself
@@ -32,14 +34,14 @@ def progress(title: str, total: int | None = None, show: bool | None = None) -> 
         title: what is going on.
         total: the number of steps, if it is known.
         show: False for silence. Otherwise the line shows in a notebook, and on standard
-            error if that is a terminal.
+            error if that is a terminal. If it is not, long work writes a plain line now and then.
     """
-    if show is False or _showing.get():
+    if show is False or _showing.get() or sys.stderr is None:
         display = _nowhere
     elif _in_notebook():
         display = _in_cell
     else:
-        display = _on_terminal if sys.stderr is not None and sys.stderr.isatty() else _nowhere
+        display = _on_terminal if sys.stderr.isatty() else _in_log
     token = _showing.set(True)
     try:
         with display(title, total) as draw:
@@ -86,6 +88,22 @@ def _count(done: int, total: int | None) -> str:
 @contextmanager
 def _nowhere(title: str, total: int | None) -> Iterator[_Draw]:
     yield lambda done, note: None
+
+
+@contextmanager
+def _in_log(title: str, total: int | None) -> Iterator[_Draw]:
+    start, wait = time.monotonic(), _LOG_INTERVAL
+
+    def draw(done: int, note: str) -> None:
+        nonlocal wait
+        if (elapsed := time.monotonic() - start) >= wait:
+            wait = 2 * elapsed
+            state = f"{'' if total is None else _count(done, total)} {note}".strip()
+            line = f"{title}: still working after {elapsed:.0f} s ({state})."
+            with suppress(OSError, ValueError):  # a closed log must not end the work
+                print(line, file=sys.stderr, flush=True)
+
+    yield draw
 
 
 @contextmanager

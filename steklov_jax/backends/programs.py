@@ -2,12 +2,9 @@
 
 import functools
 import inspect
-import os
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
-from contextlib import suppress
-from pathlib import Path
 from typing import Any, TypeVar
 
 import jax
@@ -15,6 +12,7 @@ import numpy as np
 
 from steklov_jax.backends.arrays import in_numpy, is_traced, under_jit, using_jax, using_numpy
 from steklov_jax.backends.choice import engine, requested
+from steklov_jax.backends.machine import warn_if_forked
 from steklov_jax.backends.meshes import automatically
 from steklov_jax.backends.precision import guarded
 from steklov_jax.backends.threads import one_blas_thread
@@ -65,6 +63,18 @@ def jitted(*static: str) -> Callable[[Callable[..., _T]], Callable[..., _T]]:
     return lambda fn: _dispatching(fn, static, may_use_host=False)
 
 
+def ahead_of_time(fn: Callable[..., Any], *examples: Any) -> Callable[..., Any]:
+    """``fn``, compiled now. Such a program cannot run op by op, so it ignores `jax.disable_jit`."""
+    with jax.disable_jit(False):
+        compiled = jax.jit(fn).lower(*examples).compile()
+
+    def run(*arguments: Any) -> Any:
+        with jax.disable_jit(False):
+            return compiled(*arguments)
+
+    return run
+
+
 def runs_on_host(tree: Any = ()) -> bool:
     """Whether a program with these inputs would."""
     name = requested()
@@ -82,16 +92,6 @@ def worth_compiling(calls: int, break_even: int, nodes: int) -> bool:
     return not runs_on_host() or (requested() == "auto" and pays)
 
 
-def memory_bytes() -> int:
-    """Of the machine, or of its container if that is less."""
-    sizes = [2**62]
-    with suppress(AttributeError, ValueError, OSError):
-        sizes.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    with suppress(ValueError, OSError):
-        sizes.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return min(sizes)
-
-
 def layout(tree: Any) -> Any:
     """All that a compiled program knows of its inputs."""
     leaves, structure = jax.tree.flatten(tree)
@@ -105,6 +105,7 @@ def _dispatching(fn: Callable[..., Any], static: tuple[str, ...], may_use_host: 
     def run(*args: Any, **kwargs: Any) -> Any:
         if may_use_host and in_numpy():
             return fn(*args, **kwargs)
+        warn_if_forked()
         inputs = signature.bind(*args, **kwargs).arguments
         fixed = {name: inputs.pop(name) for name in static if name in inputs}
         if may_use_host and runs_on_host(inputs):

@@ -14,10 +14,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax.extend.core import ClosedJaxpr, Jaxpr, Literal, jaxpr_as_fun, subjaxprs
 
+from steklov_jax.backends.contexts import with_trace_setting
 from steklov_jax.backends.meshes import assumed, vary, varying
 
-# A user context is part of the key of every cache of traces.
-_occasion = jax.make_user_context(default_value=None)
 _JAX = os.path.dirname(jax.__file__) + os.sep
 _OURS = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
@@ -59,7 +58,7 @@ def snapshot(fn: Callable[..., Any], *args: Any) -> tuple[Snapshot, list[Any]]:
     args = vary(args, assumed.get())
     closed, results = _trace(fn, args)
     if any(map(_is_remembered, _inner(closed.jaxpr))):
-        with _occasion(object()):
+        with with_trace_setting("occasion", object()):  # a new value, so nothing is remembered
             closed, results = _trace(fn, args)
     hidden = [x if isinstance(x, jax.Array) else np.array(x) for x in closed.consts]
     inputs = [*hidden, *jax.tree.leaves(args)]
@@ -74,11 +73,17 @@ def snapshot(fn: Callable[..., Any], *args: Any) -> tuple[Snapshot, list[Any]]:
 
 
 def _widened(value: Any) -> bool:
-    """Whether tracing made this of a float32: its digits fill that type, and end with it."""
+    """Whether tracing made this of a float32: its digits fill that type, and end with it.
+
+    A sum of up to three powers of two, with any signs, such as 1 + 2⁻²⁰, is taken to be meant.
+    """
     if np.ndim(value) or np.asarray(value).dtype.kind not in "fc" or not np.isfinite(value):
         return False
     digits, exponent = math.frexp(np.real(value) or np.imag(value))
-    return exponent < 8 and digits * 2**24 % 1 == 0 and digits * 2**18 % 1 != 0
+    if not (exponent < 8 and digits * 2**24 % 1 == 0 and digits * 2**18 % 1 != 0):
+        return False
+    whole = int(abs(digits) * 2**24)
+    return (whole ^ 3 * whole).bit_count() > 3  # the fewest signed powers of two that sum to it
 
 
 def _trace(fn: Callable[..., Any], args: Any) -> tuple[ClosedJaxpr, Any]:

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array
 
 from steklov_jax.backends.arrays import in_numpy, using_jax
-from steklov_jax.backends.programs import Store, layout
+from steklov_jax.backends.programs import Store, ahead_of_time, layout
 
 TILE = 256
 CHUNK = 512
@@ -56,7 +56,7 @@ def fixed(key: Hashable, fn: Callable[..., Any], *examples: Any) -> Any:
 
     def build() -> Any:
         with using_jax():
-            return jax.jit(fn).lower(*examples).compile()
+            return ahead_of_time(fn, *examples)
 
     return _compiled.get((key, layout(examples)), build)
 

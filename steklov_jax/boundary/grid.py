@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from steklov_jax.backends.programs import memory_bytes, runs_on_host
+from steklov_jax.backends.machine import memory_bytes
+from steklov_jax.backends.programs import runs_on_host
 from steklov_jax.backends.visibility import concrete
 from steklov_jax.errors import whole_number
 from steklov_jax.geometry.domain import Domain, region_of
@@ -27,13 +28,19 @@ class _Adapted(int):
         return f"adapted({int(self)})"
 
 
+class _AdaptedSizes(tuple[int, ...]):
+    """jit tells its static arguments apart by their types, but not by the types within a tuple."""
+
+
 def adapted(n: GridSize) -> GridSize:
     """``n`` nodes placed where the shape needs them, in place of ``n`` equal steps in t.
 
-    Pass the result wherever ``n`` is taken. It is still an integer (or one for each curve).
+    Pass the result wherever ``n`` is taken. It is still an integer (or one for each curve), and
+    equals the plain one. So as a static argument of jit, pass the result itself: within a tuple of
+    your own, jit would not tell it from the plain one.
     """
     if np.ndim(n):
-        return tuple(_Adapted(whole_number("n", size)) for size in n)  # type: ignore[union-attr]
+        return _AdaptedSizes(_Adapted(whole_number("n", size)) for size in n)  # type: ignore[union-attr]
     return _Adapted(whole_number("n", n))
 
 
@@ -110,17 +117,18 @@ def as_grid(region: Domain | Region, n: GridSize) -> Grid:
             f"n has {len(given)} entries, but the domain has {count} curves. "
             "Give one number for all, or one for each curve, the outer curve first."
         )
+    total = sum(whole_number("n", size) for size in given)
+    if total > _COMPILED_MIXED_NODES:  # the least of the limits
+        limit, reason = node_limit(region if isinstance(region, Region) else region_of(region))
+        if total > limit:
+            raise ValueError(
+                f"n asks for {total} nodes in all, past {reason}. "
+                "Use a smaller n, or leave it out to have one chosen."
+            )
     sizes = tuple(
         check_size(size, curve_name(region, index), len(region.curves[index].corners))
         for index, size in enumerate(given)
     )
-    if sum(sizes) > _COMPILED_MIXED_NODES:  # the least of the limits
-        limit, reason = node_limit(region if isinstance(region, Region) else region_of(region))
-        if sum(sizes) > limit:
-            raise ValueError(
-                f"n asks for {sum(sizes)} nodes in all, past {reason}. "
-                "Use a smaller n, or leave it out to have one chosen."
-            )
     return Grid(sizes, any(isinstance(size, _Adapted) for size in given))
 
 

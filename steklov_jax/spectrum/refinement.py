@@ -8,16 +8,16 @@ grid than it asked for.
 import functools
 import inspect
 from collections.abc import Callable
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any, ParamSpec, TypeVar
 
-import jax
 import numpy as np
 from jax.extend.core import get_opaque_trace_state
 
 from steklov_jax.backends.choice import setting
+from steklov_jax.backends.contexts import trace_setting, with_trace_setting
 from steklov_jax.boundary.grid import Grid, GridSize, as_grid
 from steklov_jax.geometry.curve import Curve, path_of
 from steklov_jax.geometry.domain import Domain, as_domain, region_of
@@ -27,9 +27,9 @@ from steklov_jax.spectrum.result import Spectrum
 _P = ParamSpec("_P")
 _T = TypeVar("_T")
 
-# Unlike a global, this is part of the key of jit's cache. So a jitted function within the loss
-# is traced again, and never keeps a refined grid for its later callers.
-_current = jax.make_user_context(default_value=None)
+# The Refinement of a traced loss is a trace setting, so it is in the key of jit's cache. A jitted
+# function within the loss is traced again, and never keeps a refined grid for its later callers.
+_SETTING = "refinement"
 # That key also holds for single operations, which a loss that runs op by op would compile anew.
 _current_eagerly: ContextVar["Refinement | None"] = ContextVar("refinement", default=None)
 
@@ -56,7 +56,7 @@ class Refinement:
     def applied(self) -> AbstractContextManager[None]:
         """For a loss that is being traced."""
         self._trace = get_opaque_trace_state()
-        return _current(self)
+        return with_trace_setting(_SETTING, self)
 
     def eagerly(self) -> AbstractContextManager[None]:
         return setting(_current_eagerly, self)
@@ -83,7 +83,7 @@ def refinable(solver: Callable[_P, _T]) -> Callable[_P, _T]:
 
     @functools.wraps(solver)
     def obedient(*args: _P.args, **kwargs: _P.kwargs) -> _T:
-        traced = _current.value
+        traced = trace_setting(_SETTING)
         refinement = traced or _current_eagerly.get()
         if refinement is None:
             return solver(*args, **kwargs)
@@ -93,7 +93,8 @@ def refinable(solver: Callable[_P, _T]) -> Callable[_P, _T]:
         grid = refinement.grid(as_domain(domain), int(np.max(modes)), call.arguments["n"])
         call.arguments["n"] = grid.n
         # Refine once only, and share the solver's own traces.
-        with _current(None), setting(_current_eagerly, None):
+        untraced = with_trace_setting(_SETTING, None) if traced else nullcontext()
+        with untraced, setting(_current_eagerly, None):
             result = solver(*call.args, **call.kwargs)
         if traced:
             traced.note(result)

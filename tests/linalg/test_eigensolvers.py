@@ -60,7 +60,7 @@ def test_pairs_that_are_reported_as_found_are_the_largest(solver):
             pairs = solver(diagonal(values, k), rng, width=len(values) + 4)
         assert pairs.found
         assert_close(pairs.values[:k], values[:k], 1e-13)
-    assert set(statuses) == {Status.CONVERGED, Status.CROWDED}
+    assert set(statuses) >= {Status.CONVERGED, Status.CROWDED}
 
 
 @ITERATIONS

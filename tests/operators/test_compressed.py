@@ -169,7 +169,7 @@ def test_a_grid_past_the_memory_is_refused_at_once(monkeypatch):
 
 def test_a_long_solve_shows_progress(monkeypatch):
     notes = []
-    monkeypatch.setattr(progress, "_nowhere", lambda *_: nullcontext(lambda _, n: notes.append(n)))
+    monkeypatch.setattr(progress, "_in_log", lambda *_: nullcontext(lambda _, n: notes.append(n)))
     monkeypatch.setattr(progress, "_PATIENCE", 1e6)
     sx.solve(curves.kite())
     assert not notes

@@ -1,7 +1,6 @@
 """Outlines in arrays: given in Python, or saved in a .npy file."""
 
 import io
-import warnings
 from dataclasses import replace
 from tokenize import TokenError
 from typing import Any
@@ -49,9 +48,8 @@ def from_points(source: Any, columns: Wanted) -> list[Trace]:
 def from_npy(data: bytes, columns: Wanted) -> list[Trace]:
     """A .npy file. Nothing is unpickled, and NumPy fills no more memory than the file has."""
     try:
-        with warnings.catch_warnings(action="ignore"):
-            array = np.load(io.BytesIO(data), allow_pickle=False)
-    except (ValueError, TypeError, SyntaxError, TokenError, OverflowError, MemoryError):
+        array = np.load(io.BytesIO(data), allow_pickle=False)
+    except (ValueError, TypeError, SyntaxError, TokenError, OverflowError, MemoryError, Warning):
         raise GeometryError(
             "The .npy file is damaged or cut short, or it holds Python objects, which are not "
             "safe to load. Save an array of numbers with numpy.save."

@@ -2,7 +2,6 @@
 
 import json
 import re
-import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from numbers import Real
@@ -56,7 +55,7 @@ def from_wkt(text: str, lonlat: bool | None) -> list[Trace]:
     for part in re.split(r"(?<=[)Yy])[\s;]+(?=[A-Za-z])", text.strip().rstrip(";")):
         srid = re.match(r"(?i)SRID=(\d+);", part)
         try:
-            with warnings.catch_warnings(action="ignore"):
+            with np.errstate(all="ignore"):  # a NaN is reported later, with its place
                 geometry = shapely.from_wkt(part[srid.end() if srid else 0 :])
         except (shapely.errors.ShapelyError, NotImplementedError, UnicodeError) as error:
             raise GeometryError(

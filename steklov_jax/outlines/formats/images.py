@@ -1,7 +1,6 @@
 """The shapes in a picture: on a plain or transparent background, or labelled by value."""
 
 import io
-import warnings
 from dataclasses import replace
 
 import contourpy
@@ -52,31 +51,28 @@ def from_image(data: bytes) -> list[Trace]:
 def _decoded(data: bytes) -> tuple[np.ndarray, np.ndarray, float]:
     """The channels of each pixel, one number for each, and a pixel's height over its width."""
     try:
-        with warnings.catch_warnings(action="ignore"):
-            image: Image.Image = Image.open(io.BytesIO(data), formats=("PNG", "TIFF", "JPEG"))
-            if image.width * image.height > MAX_PIXELS:
-                raise Image.DecompressionBombError
-            if image.format != "MPO" and getattr(image, "is_animated", False):
-                raise GeometryError("The image is a stack. Save each frame in a file of its own.")
-            wide, high = (
-                image.info.get("dpi")
-                or image.info.get("resolution")
-                or image.info.get("aspect", (1, 1))
-            )
-            aspect = float(wide) / float(high) if wide and high else 1
-            aspect **= -1 if image.getexif().get(0x112) in (5, 6, 7, 8) else 1  # turned on its side
-            image = ImageOps.exif_transpose(image)
-            if image.mode[0] in "IF" or (
-                image.mode in ("1", "L") and not image.has_transparency_data
-            ):
-                kind = np.int32 if image.mode[0] == "I" else np.float32
-                codes = np.nan_to_num(np.asarray(image, kind), posinf=0, neginf=0)
-                return codes[..., None], codes, aspect
-            pixels = np.asarray(image.convert("RGBA").convert("RGBa"))
-            return pixels, pixels.view(">u4")[..., 0].astype(np.uint32), aspect
+        image: Image.Image = Image.open(io.BytesIO(data), formats=("PNG", "TIFF", "JPEG"))
+        if image.width * image.height > MAX_PIXELS:
+            raise Image.DecompressionBombError
+        if image.format != "MPO" and getattr(image, "is_animated", False):
+            raise GeometryError("The image is a stack. Save each frame in a file of its own.")
+        wide, high = (
+            image.info.get("dpi")
+            or image.info.get("resolution")
+            or image.info.get("aspect", (1, 1))
+        )
+        aspect = float(wide) / float(high) if wide and high else 1
+        aspect **= -1 if image.getexif().get(0x112) in (5, 6, 7, 8) else 1  # turned on its side
+        image = ImageOps.exif_transpose(image)
+        if image.mode[0] in "IF" or (image.mode in ("1", "L") and not image.has_transparency_data):
+            kind = np.int32 if image.mode[0] == "I" else np.float32
+            codes = np.nan_to_num(np.asarray(image, kind), posinf=0, neginf=0)
+            return codes[..., None], codes, aspect
+        pixels = np.asarray(image.convert("RGBA").convert("RGBa"))
+        return pixels, pixels.view(">u4")[..., 0].astype(np.uint32), aspect
     except GeometryError:
         raise
-    except Image.DecompressionBombError:
+    except (Image.DecompressionBombError, Image.DecompressionBombWarning):
         raise GeometryError(
             f"The image has over {MAX_PIXELS:,} pixels, the limit. Crop it."
         ) from None

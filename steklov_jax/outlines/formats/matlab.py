@@ -7,7 +7,6 @@ unpack to gigabytes, so it is given only variables whose structure has been chec
 import io
 import math
 import struct
-import warnings
 import zlib
 from collections.abc import Iterator
 from typing import Any
@@ -90,7 +89,7 @@ def _variables(data: bytes) -> dict[str, Any]:
         value = None
         if plain and name.isidentifier() and not name.startswith("_"):
             stream = io.BytesIO(header + struct.pack(order + "II", _MATRIX, len(body)) + body)
-            with warnings.catch_warnings(action="ignore"):
+            with np.errstate(all="ignore"):
                 value = loadmat(stream)[name]
         variables[name] = value
         check_outlines(len(variables))

@@ -13,6 +13,7 @@ from jax import lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from steklov_jax.backends import batches
+from steklov_jax.backends.programs import ahead_of_time
 from steklov_jax.backends.threads import one_blas_thread
 from steklov_jax.boundary.grid import Grid
 from steklov_jax.spectrum.plan import DENSE_NODES
@@ -78,7 +79,7 @@ def solve_chunk(family: Family, chunk: Any, grid: Grid, count: int, samples: int
         spread = jax.shard_map(
             local, mesh=sharding.mesh, in_specs=_SPLIT, out_specs=_SPLIT, check_vma=False
         )
-        return jax.jit(spread).lower(*inputs).compile()
+        return ahead_of_time(spread, *inputs)
 
     modes = family.program(("chunk", grid, count, samples, each, in_batches()), build)(*inputs)
     return Modes(*(array[places] for array in processes.gathered(modes)))
