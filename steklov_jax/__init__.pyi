@@ -5,6 +5,7 @@ from .backends.choice import engine as engine
 from .boundary.grid import adapted as adapted
 from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import GeometryError as GeometryError
+from .errors import PrecisionWarning as PrecisionWarning
 from .formulas.curve import parse_formula as parse_formula
 from .geometry.curve import Curve as Curve
 from .geometry.domain import Domain as Domain
@@ -20,6 +21,7 @@ from .spectrum.clusters import cluster_slopes as cluster_slopes
 from .spectrum.result import Spectrum as Spectrum
 from .spectrum.solve import eigenvalues as eigenvalues
 from .spectrum.solve import solve as solve
+from .spectrum.validity import is_valid as is_valid
 from .studies.crossings.find import find_crossing as find_crossing
 from .studies.crossings.find import find_crossings as find_crossings
 from .studies.crossings.result import Crossing as Crossing

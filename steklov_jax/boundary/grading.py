@@ -11,8 +11,8 @@ from steklov_jax.geometry.equations import Polygon
 from steklov_jax.geometry.functions import Explicit
 from steklov_jax.geometry.path import INSET, Path
 
-# Within this fraction of a side, and while η′ changes by less than this fraction,
-# η(t) − η(corner) is integrated instead of subtracted.
+# Within this fraction of a side or this range of t, and while η′ changes by less than this share,
+# η(t) − η(corner) is integrated instead of subtracted. Two Gauss points are then exact to rounding.
 _NEAR_CORNER = 1e-4
 _GAUSS = 0.5 / math.sqrt(3)
 
@@ -41,16 +41,29 @@ def nodes_at(path: Path, s: Float[Array, " m"]) -> Nodes:
     side = path.on_side(s)
     if isinstance(path.fn, Polygon):  # a straight side needs neither
         t = path.t_near(side)
-        velocity, anchor = path.jet(t)[1], path.jet(xp.asarray(path.corners))[0][side.corner]
+        vertices = path.scale * path.fn.corner_points(xp.asarray(path.corners), path.params)
+        velocity, anchor = path.jet(t)[1], vertices[side.corner]
         offset, step = side.direction * side.distance * velocity, velocity * side.stretch
         return Nodes(anchor, offset, step, xp.abs(velocity) * side.stretch, t)
     t = xp.stack([path.t_near(side, share) for share in (1, 0.5 - _GAUSS, 0.5 + _GAUSS)])
     (point, _, _), (velocity, first, second) = path.jet(t)
     anchor = path.jet(xp.asarray(path.corners))[0][side.corner]
     speed = xp.abs(velocity)
-    near = (side.fraction < _NEAR_CORNER) & (xp.abs(velocity - first) <= _NEAR_CORNER * speed)
+    close = xp.minimum(side.fraction, side.distance) < _NEAR_CORNER
+    near = close & (xp.abs(velocity - first) <= _NEAR_CORNER * speed)
     offset = xp.where(near, side.direction * side.distance * (first + second) / 2, point - anchor)
     return Nodes(anchor, offset, velocity * side.stretch, speed * side.stretch, t[0])
+
+
+def rounding_shares(path: Path, s: Float[Array, " m"]) -> Float[Array, " m"]:
+    """How much each node feels the rounding of the corners' positions, from 0 to 2.
+
+    A side is built outwards from both its corners, so their errors meet in its middle. The vertices
+    of a polygon are exact, unless it has been scaled.
+    """
+    if not len(path.corners):
+        return xp.zeros_like(s)
+    return path.on_side(s).slope * (path.scale != 1 if isinstance(path.fn, Polygon) else 1)
 
 
 def hidden_lengths(path: Path) -> Float[Array, " corners"]:

@@ -12,13 +12,17 @@ from steklov_jax.boundary.nodes import Boundary
 from steklov_jax.boundary.overlaps import check_outlines, place_name
 from steklov_jax.boundary.placement import needs
 from steklov_jax.boundary.sampling import equal_steps, sample_nodes
+from steklov_jax.boundary.thin_parts import Cusps, find_cusps
 from steklov_jax.boundary.validity import Faults, find_faults
 from steklov_jax.errors import GeometryError, warn
 from steklov_jax.geometry.breaks import Break, advice, find_breaks
-from steklov_jax.geometry.path import Region
+from steklov_jax.geometry.equations import Polygon
+from steklov_jax.geometry.path import Region, points_at
 
 _SAMPLES = 2048
 _A_WAVE = 48  # samples
+# The solver squares lengths and masses, and nodes at a corner lie far closer than the size.
+_LARGEST = 1e130
 
 
 class Survey(NamedTuple):
@@ -29,6 +33,7 @@ class Survey(NamedTuple):
     needs: Any  # see `needs`
     hidden: list[Any]  # see `hidden_lengths`
     breaks: list[list[Break]]
+    cusps: dict[int, Cusps]  # by curve, for those with corners
 
     def split(self, values: object) -> list[np.ndarray]:
         """One array for each curve."""
@@ -49,6 +54,21 @@ class Survey(NamedTuple):
         names = (self.region.name(index).capitalize() for index in range(len(self.breaks)))
         return ". ".join(list(filter(None, map(advice, self.breaks, names)))[:3])
 
+    def cusp(self, essential: bool = False) -> str:
+        """Where there is a cusp, or one that spoils the spectrum, and what to do about it."""
+        for index, cusps in self.cusps.items():
+            for corner in np.flatnonzero(cusps.essential if essential else cusps.found):
+                path = self.region.curves[index]
+                t = np.asarray(path.corners)[corner]
+                kind = "outward" if cusps.outward[corner] else "inward"
+                effect = _NOT_DISCRETE if cusps.essential[corner] else "which no grid resolves"
+                return (
+                    f"{self.region.name(index).capitalize()} has an {kind} cusp at "
+                    f"{place_name(complex(points_at(path, t)))}, where t = {t:.6g}, {effect}. "
+                    "Cut off the tip, round it, or open it to a corner of a few degrees"
+                )
+        return ""
+
     @property
     def unbounded(self) -> str:
         """Where the speed is unbounded, if it is."""
@@ -62,6 +82,9 @@ class Survey(NamedTuple):
         return ""
 
 
+_NOT_DISCRETE = (
+    "so the spectrum need not be discrete, and computed eigenvalues would depend on the grid"
+)
 _BOUNDED_SPEED = "Give it a parametrisation of bounded speed, such as a polar radius"
 
 
@@ -78,8 +101,8 @@ def survey(region: Region, most: int = 0) -> Survey | None:
     sides = [max(1, len(path.corners)) for path in seen.curves]
     sizes = tuple(32 * count * max(1, base // (32 * count)) for count in sides)
     while True:
-        boundary, faults, need, hidden = _sampled(seen, sizes)
-        found = Survey(seen, boundary, need, hidden, breaks)
+        boundary, faults, need, hidden, cusps = _sampled(seen, sizes)
+        found = Survey(seen, boundary, need, hidden, breaks, cusps)
         parts = zip(found.split(boundary.steps), boundary.cornered, breaks, strict=True)
         finer = tuple(
             len(v) if graded or own else _samples_for(v, most) for v, graded, own in parts
@@ -89,6 +112,9 @@ def survey(region: Region, most: int = 0) -> Survey | None:
         sizes = finer
     _check_curves(found, faults)
     _check_weights(found, faults)
+    _check_sizes(found)
+    if cusp := found.cusp(essential=True):
+        raise GeometryError(f"{cusp}.")
     check_outlines(seen, boundary)
     return found
 
@@ -104,13 +130,15 @@ def _samples_for(steps: np.ndarray, most: int) -> int:
 
 
 @on_host("sizes")
-def _sampled(region: Region, sizes: tuple[int, ...]) -> tuple[Boundary, Faults, Any, list[Any]]:
+def _sampled(region: Region, sizes: tuple[int, ...]) -> tuple[Boundary, Faults, Any, Any, Any]:
     boundary = sample_nodes(region, equal_steps(region, sizes))
     pairs = zip(sizes, region.curves, strict=True)
     pilot = tuple(max(size // 8, 64, 24 * len(path.corners)) for size, path in pairs)
     hidden = [hidden_lengths(path) if len(path.corners) else np.zeros(0) for path in region.curves]
     samples = min(max(sizes), 2 * min(sizes))
-    return boundary, find_faults(region, boundary, samples), needs(region, pilot), hidden
+    turns = zip(region.curves, boundary.orientation[np.cumsum(sizes) - 1], strict=True)
+    cusps = {i: find_cusps(path, turn) for i, (path, turn) in enumerate(turns) if len(path.corners)}
+    return boundary, find_faults(region, boundary, samples), needs(region, pilot), hidden, cusps
 
 
 def _check_curves(found: Survey, faults: Faults) -> None:
@@ -145,9 +173,28 @@ def _check_curves(found: Survey, faults: Faults) -> None:
                 f"Or else its speed is unbounded there. {_BOUNDED_SPEED}."
             )
         if own.stalls[index]:
+            t, path = own.stalls_at[index], found.region.curves[index]
+            if isinstance(path.fn, Polygon):
+                side = int(t / math.tau * len(path.params)) % len(path.params)
+                raise GeometryError(
+                    f"{name} stalls on side {side}, whose ends are equal to rounding. Leave out "
+                    "one of those two vertices."
+                )
             raise GeometryError(
-                f"{name} stalls: η′ = 0 near t = {own.stalls_at[index]:.6g}. Give it a "
+                f"{name} stalls: η′ = 0 near t = {t:.6g}. Give it a "
                 "parametrisation that keeps moving, with no cusp and no repeated vertex."
+            )
+
+
+def _check_sizes(found: Survey) -> None:
+    length, weight = float(found.boundary.ds.sum()), float(found.boundary.weight.max())
+    sizes = {"length": length, "largest weight": weight, "length times its weight": length * weight}
+    for name, size in sizes.items():
+        if not 1 / _LARGEST < size < _LARGEST:
+            raise GeometryError(
+                f"The boundary's {name} is {size:.1e}, outside the range from {1 / _LARGEST:.0e} "
+                f"to {_LARGEST:.0e} that 64-bit floats allow. Use other units: the eigenvalues "
+                "are inversely proportional to the size and to the weight."
             )
 
 

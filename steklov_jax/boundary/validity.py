@@ -1,6 +1,7 @@
 """Is the domain valid? These tests give flags, also under jit. survey.py puts them in words."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -14,10 +15,12 @@ from steklov_jax.boundary import periodic
 from steklov_jax.boundary.grading import hidden_lengths
 from steklov_jax.boundary.nodes import Boundary, separation
 from steklov_jax.boundary.sampling import map_region
+from steklov_jax.boundary.thin_parts import find_cusps
 from steklov_jax.geometry.path import INSET, Path, Region
 
 _GAP = 1e-12  # of the length: a wider gap makes a curve open
-_STALL = 1e-7  # of the mean speed: a lower speed is a stall
+_STALL = 1e-7  # of the usual speed on the same side: a lower speed is a stall
+_SHORT = 1e-14  # of the largest |η|: a side with a lower speed is lost in the rounding of its ends
 _TOUCH = 0.05  # of a step: the grid cannot tell a closer approach from contact
 
 
@@ -30,6 +33,7 @@ class CurveFaults(NamedTuple):
     stalls: Bool[Array, " curves"]
     stalls_at: Float[Array, " curves"]
     empty_side: Bool[Array, " curves"]
+    cusp: Bool[Array, " curves"]  # one that spoils the spectrum
 
 
 class Faults(NamedTuple):
@@ -45,7 +49,7 @@ class Faults(NamedTuple):
 def is_valid(region: Region, boundary: Boundary) -> Bool[Array, ""]:
     """Whether the curves are closed, regular, simple, apart and rightly nested on this grid."""
     curves, *flags = find_faults(region, boundary, samples=min(max(boundary.sizes), 256))
-    flags += [curves.open, curves.stalls, curves.empty_side, _meets_itself(boundary)]
+    flags += [curves.open, curves.stalls, curves.empty_side, curves.cusp, _meets_itself(boundary)]
     return ~xp.concatenate([flag.ravel() for flag in flags]).any() & _rightly_nested(boundary)
 
 
@@ -54,8 +58,9 @@ def find_faults(region: Region, boundary: Boundary, samples: int) -> Faults:
     points, weight = boundary.points, boundary.weight
     following = periodic.successors(boundary.sizes)
     allowed = 5 * (boundary.ds + boundary.ds[following]) + 1e-9 * boundary.ds.sum()
+    inspect, ones = partial(_inspect, samples=samples), (1,) * len(region.curves)
     return Faults(
-        map_region(lambda path: _inspect(path, samples), region, (1,) * len(region.curves)),
+        map_region(inspect, region, ones, boundary.orientation[np.cumsum(boundary.sizes) - 1]),
         ~xp.isfinite(points + boundary.steps),
         xp.abs(points[following] - points) > allowed + 1e-14 * xp.abs(points),
         ~(xp.isfinite(weight) & (weight >= 0)),
@@ -63,8 +68,8 @@ def find_faults(region: Region, boundary: Boundary, samples: int) -> Faults:
     )
 
 
-def _inspect(path: Path, samples: int) -> CurveFaults:
-    """Look for gaps at the ends and the corners, and for points where η′ = 0."""
+def _inspect(path: Path, orientation: Array, samples: int) -> CurveFaults:
+    """Look for gaps at the ends and the corners, for points where η′ = 0, and for cusps."""
     ends = xp.concatenate([xp.zeros(1), path.corners])
     count = max(samples, 8 * len(path.corners))
     t = (xp.arange(count) + 0.382) * (math.tau / count)
@@ -75,21 +80,34 @@ def _inspect(path: Path, samples: int) -> CurveFaults:
     rounding = rounding + 2 * hidden_lengths(path).max(initial=0)
     is_open = gaps.max() > _GAP * math.tau * speeds.mean() + rounding
 
+    # Each side has its own speed, which on a short one is low.
+    usual = speeds.mean()[None]
+    if len(path.corners):
+        inner = path.corners[None] + np.array([[0.25], [0.5], [0.75]]) * path.spans[None]
+        usual = xp.abs(path.jet(inner % math.tau)[1]).max(axis=0)
+        usual = xp.where(usual > _SHORT * xp.abs(points).max(), usual, np.inf)
+
+    def relative(t: Array, velocities: Array) -> Array:
+        side = xp.searchsorted(path.corners, t, side="right") - 1 if len(path.corners) else 0
+        return velocities / usual[side]
+
     # A zero of η′ between nodes shows as a sharp dip. Zoom in on the sharpest.
     def zoom(level: Array, best: tuple[Array, Array]) -> tuple[Array, Array]:
-        near = best[0] + np.linspace(-1, 1, 17) * (math.tau / count) / 8.0**level
-        speed = xp.abs(path.jet(near % math.tau)[1])
+        near = (best[0] + np.linspace(-1, 1, 17) * (math.tau / count) / 8.0**level) % math.tau
+        speed = xp.abs(relative(near, path.jet(near)[1]))
         return near[speed.argmin()], speed.min()
 
-    dips = speeds / (xp.roll(speeds, 1) + xp.roll(speeds, -1))
-    along = velocities[2 * len(ends) :]
+    along = relative(t, velocities[2 * len(ends) :])
+    speeds = xp.abs(along)
+    dips = speeds / (xp.roll(speeds, 1) + xp.roll(speeds, -1) + 1e-300)
     suspect = (dips < 0.49) & (speeds < 2 * xp.abs(xp.roll(along, 1) - xp.roll(along, -1)))
-    levels = xp.where(suspect.any() | (speeds.min() < 0.01 * speeds.mean()), 9, 0)
+    levels = xp.where(suspect.any() | (speeds.min() < 0.01), 9, 0)
     slowest, speed = loops.fori_loop(0, levels, zoom, (t[dips.argmin()], speeds.min()))
-    stalls = ~(speed > _STALL * speeds.mean())
+    stalls = ~(speed > _STALL)
     empty_side = (path.pinned is not None) & (path.spans < 4 * INSET).any()
     where = ends[gaps.argmax()]
-    faults = CurveFaults(is_open, where, gaps.max(), stalls, slowest % math.tau, empty_side)
+    cusp = find_cusps(path, orientation[0]).essential.any()
+    faults = CurveFaults(is_open, where, gaps.max(), stalls, slowest, empty_side, cusp)
     return jax.tree.map(lambda value: value[None], faults)
 
 

@@ -1,7 +1,7 @@
 """A weight from a formula in t, x and y, and walls on some sides."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -42,7 +42,7 @@ def weighted(
     numbers, starts = zip(*sides_of(curve) or [(0, 0.0)], strict=True)
     fn = _Weight(formula, starts, tuple(number in walls for number in numbers))
     own = {name: values[name] for name in formula.parameters} if formula else {}
-    return curve.with_weight(fn, (curve, own))
+    return replace(curve, _weight_fn=fn, _weight_params=(curve, own))  # any old wall stays
 
 
 @dataclass(frozen=True)

@@ -15,11 +15,12 @@ from jaxtyping import Array, ArrayLike, Complex, Float
 from steklov_jax.backends.arrays import is_traced, nan_unless, to_jax, xp
 from steklov_jax.backends.meshes import recorded
 from steklov_jax.backends.visibility import visible
-from steklov_jax.errors import check_precision, require_x64
+from steklov_jax.errors import check_precision, require_x64, warn
 from steklov_jax.geometry.corners import Corners, checked_sides, corners_from
+from steklov_jax.geometry.equations import Kite
 from steklov_jax.geometry.functions import CurveFunction, Memo, fix
 from steklov_jax.geometry.measure import area_of, length_of
-from steklov_jax.geometry.path import Path, points_at
+from steklov_jax.geometry.path import Path, points_at, weights_at
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -82,13 +83,23 @@ class Curve:
         return scaled(self, ratio**0.5)
 
     def with_weight(self, fn: CurveFunction, params: Any = ()) -> Curve:
-        """This curve with the condition ∂u/∂n = λ·w·u, where w = fn(t, params) ≥ 0."""
+        """This curve with the condition ∂u/∂n = λ·w·u, where w = fn(t, params) ≥ 0.
+
+        It replaces any earlier weight, and warns if that turns a wall into a Steklov part.
+        """
         if not callable(fn):
             raise TypeError(
                 f"with_weight needs a function fn(t, params), not {type(fn).__name__}. "
                 "For a constant, write with_weight(lambda t, w: w, 2.0)."
             )
-        return replace(self, _weight_fn=fn, _weight_params=params)
+        weighted = replace(self, _weight_fn=fn, _weight_params=params)
+        if self._weight_fn is not None and (t := _lost_wall(self, weighted)) is not None:
+            warn(
+                "with_weight replaces the curve's weight, and so discards its wall at "
+                f"t = {t:.4g}. To keep the wall, make your function return 0 there, as with "
+                "jnp.where. To drop it, leave the old weight out."
+            )
+        return weighted
 
     def with_dirichlet(self, sides: int | Iterable[int] | None = None) -> Curve:
         """This curve with u = 0 on all of it, or on some sides, whatever their weight.
@@ -133,6 +144,31 @@ def _path(curve: Curve, memo: Memo, weighted: bool) -> Path:
     scale = np.float64(1) if curve._scale is None else curve._scale
     pinned = own.fixed if own.traced else None
     return Path(fn, params, scale, corners, weight[0], weight[1], pinned, marks, junctions)
+
+
+def _lost_wall(old: Curve, new: Curve) -> float | None:
+    """A value of t at which the old weight is known to vanish, and the new one is not."""
+    starts = np.array(old._corners.fixed)
+    middles = (starts + np.diff(starts, append=starts[:1] + math.tau) / 2) % math.tau
+    t = np.r_[middles, (np.arange(256) + 0.382) * (math.tau / 256)]
+
+    def weights(curve: Curve) -> np.ndarray | None:
+        """On a stand-in for the curve, so that a traced shape does not hide a constant weight."""
+        fields = {name: getattr(curve, name) for name in ("_weight_fn", "_weight_params")}
+        with jax.core.eval_context():
+            path = None if is_traced(curve._weight_params) else path_of(Curve(Kite(), **fields))
+            return None if path is None or is_traced(path) else np.asarray(weights_at(path, t))
+
+    before = weights(old)
+    if before is None:
+        return None
+    lost = before == 0
+    if old._dirichlet and len(starts) == len(old.corners):  # there the weight has no effect
+        sides = np.array(old._corners.numbers or (0,))[np.searchsorted(starts, t) - 1]
+        lost &= ~np.isin(sides, old._dirichlet)
+    if lost.any() and (after := weights(new)) is not None:
+        lost &= after != 0
+    return float(t[lost][0]) if lost.any() else None
 
 
 def sides_of(curve: Curve) -> list[tuple[int, float]]:

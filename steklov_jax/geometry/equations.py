@@ -135,6 +135,17 @@ class Polygon(Explicit):
         start, edge = xp.asarray(params)[side], (xp.roll(params, -1) - params)[side]
         return start + s * edge, edge * (len(params) / math.tau)
 
+    def corner_points(self, t: Array, params: Any) -> Array:
+        """The points at these t, and exactly the vertex where t is that of one.
+
+        `jet` may reach it along the side before, and that rounding would spoil a very short side.
+        """
+        position = t * (len(params) / math.tau)
+        vertex = xp.round(position)
+        at_vertex = xp.abs(position - vertex) < 1e-14 * len(params)
+        exact = xp.asarray(params)[vertex.astype(int) % len(params)]
+        return xp.where(at_vertex, exact, self.jet(t, params)[0])
+
 
 @dataclass(frozen=True)
 class SideWeight(Explicit):

@@ -26,6 +26,7 @@ class OnSide(NamedTuple):
     direction: Array
     distance: Array
     fraction: Array  # of the side
+    slope: Array  # of the substitution: 2 in the middle of a side, and 0 at its ends
     stretch: Array
 
 
@@ -95,7 +96,7 @@ class Path:
         order = self.order + _JUNCTION_ORDER * self.junctions
         fraction, slope = _kress(direction * (position - nearest), order)
         stretch = span * slope * (count / math.tau)
-        return OnSide(corner, direction, span * fraction, fraction, stretch)
+        return OnSide(corner, direction, span * fraction, fraction, slope, stretch)
 
     def t_near(self, side: OnSide, share: Any = 1.0) -> Array:
         """The t at this share of the way from the corner, and never quite on it."""

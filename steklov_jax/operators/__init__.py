@@ -4,7 +4,7 @@ All are jittable and differentiable. The matrices need one smooth curve, and act
 t = 2πj/n. ``alpha`` is a point inside a bounded domain, by default the furthest from its boundary.
 """
 
-from steklov_jax.operators.dirichlet import dirichlet_to_neumann
+from steklov_jax.operators.dirichlet import dirichlet_to_flux, dirichlet_to_neumann
 from steklov_jax.operators.matrices import (
     conjugation_matrix,
     differentiation_matrix,
@@ -17,6 +17,7 @@ from steklov_jax.operators.matrices import (
 __all__ = [
     "conjugation_matrix",
     "differentiation_matrix",
+    "dirichlet_to_flux",
     "dirichlet_to_neumann",
     "neumann_matrix",
     "singular_matrix",

@@ -34,8 +34,26 @@ def dirichlet_to_neumann(
     No error is estimated.
 
     Where nodes crowd a corner so closely that their values fix no derivative, the result is NaN.
-    Those nodes have little ``ds``, so `nansum` serves for an integral.
+    For an integral, use `dirichlet_to_flux`: at a corner those nodes may carry some percent of it.
     """
+    return _mapped(domain, values, n, per_unit_length=True)
+
+
+def dirichlet_to_flux(
+    domain: Domain | Curve, values: ArrayLike, *, n: GridSize | None = None
+) -> Float[Array, "... N"]:
+    """∂u/∂n·ds at the nodes, for the harmonic u with these real ``values`` there.
+
+    It is finite at every node, also at a corner. So its sum over the nodes of a curve is the flux
+    through that curve, and its dot product with the values is the Dirichlet energy. See
+    `dirichlet_to_neumann` for the arguments.
+    """
+    return _mapped(domain, values, n, per_unit_length=False)
+
+
+def _mapped(
+    domain: Domain | Curve, values: ArrayLike, n: GridSize | None, per_unit_length: bool
+) -> Array:
     region = region_of(domain)
     given = xp.asarray(values) if is_traced(values) else np.asarray(values)
     if given.ndim == 0 or np.iscomplexobj(given):
@@ -55,7 +73,7 @@ def dirichlet_to_neumann(
             "Without n the values are taken to lie at equal steps, but solve adapts its nodes to "
             "this domain. Pass n=spectrum.n, or a plain n if you do mean equal steps."
         )
-    return to_jax(_normal_derivatives(region, given, grid, found is not None))
+    return to_jax(_fluxes(region, given, grid, found is not None, per_unit_length))
 
 
 def _may_be_adapted(found: Survey, grid: Grid) -> bool:
@@ -65,14 +83,16 @@ def _may_be_adapted(found: Survey, grid: Grid) -> bool:
     return any(found.boundary.cornered) or bool(uneven.any())
 
 
-@program("grid", "checked")
-def _normal_derivatives(region: Region, values: Array, grid: Grid, checked: bool) -> Array:
+@program("grid", "checked", "per_unit_length")
+def _fluxes(
+    region: Region, values: Array, grid: Grid, checked: bool, per_unit_length: bool
+) -> Array:
     fixed, rows = stop_gradient(region), values.reshape(-1, values.shape[-1]).astype(float)
     boundary = sample(region, place(fixed, grid))
     flux = flux_of(boundary, batchable(_solver)(stop_gradient(boundary)), rows)
     if not checked:
         flux = flux * nan_unless(is_valid(fixed, stop_gradient(boundary)))
-    return per_length(boundary, rows, flux).reshape(values.shape)
+    return (per_length(boundary, rows, flux) if per_unit_length else flux).reshape(values.shape)
 
 
 def _solver(boundary: Boundary) -> Solver:

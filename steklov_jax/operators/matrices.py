@@ -19,7 +19,7 @@ from steklov_jax.boundary.sampling import deepest_points, equal_steps, sample
 from steklov_jax.boundary.survey import survey
 from steklov_jax.boundary.validity import is_valid
 from steklov_jax.equations.laplace.kernels import kernel_columns
-from steklov_jax.errors import GeometryError, require_x64
+from steklov_jax.errors import GeometryError, require_x64, whole_number
 from steklov_jax.geometry.curve import Curve
 from steklov_jax.geometry.domain import Domain, region_of
 from steklov_jax.geometry.path import Path, Region
@@ -65,13 +65,12 @@ def steklov_matrix(domain: Domain | Curve, n: int, *, alpha: ArrayLike | None = 
 
 def _matrix_size(n: int) -> int:
     require_x64()
-    n = check_size(n)
-    if n > DENSE_NODES:
+    if whole_number("n", n) > DENSE_NODES:
         raise ValueError(
             f"n = {n} is past the memory limit of {DENSE_NODES} for a dense matrix. Use a "
             "smaller n, or solve and dirichlet_to_neumann, which store none."
         )
-    return n
+    return check_size(n)
 
 
 @program("n")

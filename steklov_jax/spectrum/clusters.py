@@ -24,7 +24,7 @@ from steklov_jax.spectrum.solve import check_count, solution_for
 
 
 def cluster_matrix(
-    domain: Domain | Curve, modes: tuple[int, int], *, n: GridSize | None = None
+    domain: Domain | Curve, modes: tuple[int, int], *, n: GridSize | None = None, tol: float = 1e-12
 ) -> Float[Array, "m m"]:
     """A symmetric matrix L with the eigenvalues λ_first…λ_last, smooth also where they meet.
 
@@ -35,14 +35,15 @@ def cluster_matrix(
     Args:
         modes: (first, last), counted from 1. They must not part a repeated eigenvalue:
             that is an error, or NaN under jit.
+        n, tol: as in `eigenvalues`.
     """
-    return _cluster(domain, modes, n=n)[0]
+    return _cluster(domain, modes, n=n, tol=tol)[0]
 
 
 @refinable
 @if_long("Solving")
 def _cluster(
-    domain: Domain | Curve, modes: tuple[int, int], *, n: GridSize | None
+    domain: Domain | Curve, modes: tuple[int, int], *, n: GridSize | None, tol: float
 ) -> tuple[Array, Array]:
     """The matrix, and the shift that makes its eigenvalues positive."""
     region = region_of(domain)
@@ -51,7 +52,7 @@ def _cluster(
     first, last = (whole_number("each of modes", mode) for mode in modes)
     if not 1 <= first <= last:
         raise ValueError(f"modes count from 1 and need first ≤ last, as in (1, 2), not {modes}.")
-    solution = solution_for(region, check_count(last) + 1, n, 1e-12)
+    solution = solution_for(region, check_count(last) + 1, n, tol)
     matrix = matrix_of(region, solution, (first, last))
     seen = visible(matrix)
     if seen is not None and np.isnan(seen).any() and np.isfinite(solution.eigenvalues).all():
@@ -69,6 +70,7 @@ def cluster_slopes(
     *,
     direction: Any = None,
     n: GridSize | None = None,
+    tol: float = 1e-12,
 ) -> Float[Array, " m"]:
     """The one-sided derivatives of λ_first…λ_last as ``params`` moves along ``direction``.
 
@@ -82,7 +84,7 @@ def cluster_slopes(
         direction = jax.tree.map(lambda leaf: np.ones(leaf.shape), params)
     direction = jax.tree.map(lambda p, d: _inexact(d).astype(p.dtype), params, direction)
     matrix, change, shift = jax.jvp(
-        lambda p: _cluster(family(p), modes, n=n), (params,), (direction,), has_aux=True
+        lambda p: _cluster(family(p), modes, n=n, tol=tol), (params,), (direction,), has_aux=True
     )
     return to_jax(_slopes(matrix, change, shift))
 

@@ -17,14 +17,13 @@ from steklov_jax.backends.arrays import nan_unless, xp
 from steklov_jax.backends.batches import batchable
 from steklov_jax.backends.programs import program
 from steklov_jax.backends.visibility import concrete, frozen
-from steklov_jax.boundary.grading import hidden_lengths
+from steklov_jax.boundary.grading import hidden_lengths, rounding_shares
 from steklov_jax.boundary.grid import Grid
 from steklov_jax.boundary.nodes import Boundary
 from steklov_jax.boundary.placement import place
 from steklov_jax.boundary.sampling import Placement, map_region, sample, sample_nodes
 from steklov_jax.boundary.validity import is_valid
 from steklov_jax.equations.interface import BoundaryMap, LinearSolver
-from steklov_jax.geometry.equations import Polygon
 from steklov_jax.geometry.path import Region
 from steklov_jax.linalg.eigenpairs import Eigenpairs, Status
 from steklov_jax.spectrum.estimate import Estimate, Samples, companion_sizes, estimate, probe_sizes
@@ -123,8 +122,9 @@ def _other_samples(region: Region, placement: Placement) -> Samples:
     companion = sample(region, placement.resized(companion_sizes(sizes, cornered)))
     probe = sample_nodes(region, placement.resized(probe_sizes(sizes)))
     hidden = map_region(lambda path: hidden_lengths(path).sum()[None], region, (1,) * len(sizes))
-    rounded = [float(len(p.corners) > 0 and not isinstance(p.fn, Polygon)) for p in region.curves]
-    return Samples(companion, probe, hidden.sum(), xp.array(rounded))
+    s = placement.positions()[0]
+    rounded = map_region(rounding_shares, region.graded(placement.order), sizes, s)
+    return Samples(companion, probe, hidden.sum(), rounded)
 
 
 @program("k", "attempt")

@@ -37,13 +37,13 @@ class Samples(NamedTuple):
     Attributes:
         companion, probe: the same node map at two other sizes.
         hidden: the length that an unbounded speed hides.
-        rounded: 1 for the curves whose nodes carry the rounding of their positions, and else 0.
+        rounded: the `rounding_shares` of the solution's own nodes.
     """
 
     companion: Boundary
     probe: Boundary
     hidden: Float[Array, ""]
-    rounded: Float[Array, " curves"]
+    rounded: Float[Array, " N"]
 
 
 class Estimate(NamedTuple):
@@ -53,6 +53,10 @@ class Estimate(NamedTuple):
     rounding: Float[Array, " k"]  # the part that no grid removes, with the eigensolver's own
     unseen: Float[Array, " curves"]  # what the probe finds and the grid does not
     tails: Float[Array, " curves"]  # the highest frequencies of the traces, relative to them
+
+    def is_rounding(self, tol: float) -> bool:
+        """Whether every error is within ``tol``, or else mostly rounding."""
+        return bool((self.error <= np.maximum(tol, 3 * self.rounding)).all())
 
 
 def companion_sizes(sizes: Sizes, cornered: tuple[bool, ...]) -> Sizes:
@@ -94,7 +98,8 @@ def estimate(
     # A mode that may move past a neighbour makes the neighbour's rank uncertain too.
     distance = xp.abs(xp.log(shifted[:, None] / shifted[None]))
     defect = (xp.minimum(defect, 0.5)[None] - distance).max(axis=1) + unseen.sum()
-    rounding = _rounding(boundary, samples, shifted, traces) + iteration_errors[: len(shifted)]
+    flux = boundary.fluxes(shifted[:, None] * traces, dirichlet_flux)
+    rounding = _rounding(boundary, samples, shifted, flux) + iteration_errors[: len(shifted)]
 
     aliased = phase_steps(boundary, eigenvalues) > 0.999 * np.pi  # rounding must not hide π itself
     # Where one mode is unresolved another may be missing, and all later ranks are in doubt.
@@ -105,12 +110,13 @@ def estimate(
     return Estimate(error, rounding * shifted / scales, unseen, xp.where(aliased[-1], 1, tails))
 
 
-def _rounding(boundary: Boundary, samples: Samples, shifted: Array, traces: Array) -> Array:
+def _rounding(boundary: Boundary, samples: Samples, shifted: Array, flux: Array) -> Array:
     """A few ε from assembly, and ε·‖S‖ from the eigensolver, where ‖S‖ is the first inverse."""
     rounding = 2e-16 * (8 + shifted / shifted[0]) + 4 * samples.hidden / boundary.ds.sum()
-    # A node is rounded by about 1e-17·|z| on average, and a mode varies over the length 1/λw.
-    reach = periodic.spread(samples.rounded, boundary.sizes) * xp.abs(boundary.points)
-    return rounding + 1e-17 * shifted * (traces**2 @ (reach * boundary.weight * boundary.mass))
+    # Rounding moves the middle of a side, whose share is 2, by about 3e-17·|z|. By Hadamard's
+    # formula λ moves by that times ∮ (∂u/∂n)² ds, which is large on a very short side with a flux.
+    moved = 1.5e-17 * xp.abs(boundary.points) * samples.rounded
+    return rounding + flux**2 @ (moved / boundary.measure) / shifted
 
 
 def _defect(

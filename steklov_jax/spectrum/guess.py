@@ -38,7 +38,33 @@ def grid_of(region: Region, wanted: np.ndarray, adapted: bool) -> Grid:
 
 
 def first_guess(found: Survey, k: int, tol: float) -> Grid:
-    """A grid that is likely to meet the tolerance."""
+    """A grid that is likely to meet the tolerance, or a small one if none is."""
+    region, (wanted, adapt) = found.region, _wanted(found, k, tol)
+    # Leave room for one refinement below the limit.
+    wanted *= min(1, 0.8 * automatic_limit(region) / wanted.sum())
+    hopeless = bool(out_of_reach(found))
+    if hopeless or any(found.breaks):  # breaks defeat the guess, and most likely every grid
+        sides = [len(path.corners) for path in region.curves]
+        wanted = np.minimum(wanted, [max(512, (64 if hopeless else 256) * n) for n in sides])
+    return grid_of(region, wanted * max(1, 3 * (k + 2) / wanted.sum()), adapt and not hopeless)
+
+
+def out_of_reach(found: Survey) -> str:
+    """Why no grid within the limit resolves the shape, if none does."""
+    if cusp := found.cusp():
+        return cusp
+    limit, need = automatic_limit(found.region), found.needs[0]
+    if not need.sum() > limit:  # with fewer nodes than their need, steps are wider than gaps
+        return ""
+    return (
+        f"Some part of {found.region.name(int(need.argmax()))} is so thin, or so near another, "
+        f"that it needs over {need.sum():.0e} nodes, and the limit is {limit}. Widen that part, "
+        "or cut it off"
+    )
+
+
+def _wanted(found: Survey, k: int, tol: float) -> tuple[np.ndarray, bool]:
+    """The nodes for each curve, and whether to adapt them."""
     region = found.region
     digits = min(max(-math.log10(tol), 3), 14)
     shares = found.split(found.boundary.mass / found.boundary.mass.sum())
@@ -60,12 +86,7 @@ def first_guess(found: Survey, k: int, tol: float) -> Grid:
             adapted[index] = 1.45 * geometry * need / peak + 2 * waves
     # Adapted nodes must save a third, to pay for their placement.
     adapt = equal.sum() > 1.5 * adapted.sum() and equal.max() > EQUAL_NODES
-    wanted = adapted if adapt else equal
-    # Leave room for one refinement below the limit.
-    wanted *= min(1, 0.8 * automatic_limit(region) / wanted.sum())
-    if any(found.breaks):  # these defeat the guess, and most likely every grid
-        wanted = np.minimum(wanted, [256 * max(2, len(path.corners)) for path in region.curves])
-    return grid_of(region, wanted * max(1, 3 * (k + 2) / wanted.sum()), adapt)
+    return adapted if adapt else equal, adapt
 
 
 def _bandwidth(share: np.ndarray, digits: float) -> float:

@@ -7,12 +7,20 @@ import jax
 import numpy as np
 
 from steklov_jax.boundary.grid import Grid
+from steklov_jax.boundary.overlaps import place_name
 from steklov_jax.boundary.survey import Survey
+from steklov_jax.boundary.thin_parts import unresolved_modes
 from steklov_jax.geometry.path import Region
 from steklov_jax.linalg.eigenpairs import Status
 from steklov_jax.spectrum.discrete import Solution, estimate_of, solve_on
 from steklov_jax.spectrum.estimate import Estimate
-from steklov_jax.spectrum.guess import EQUAL_NODES, automatic_limit, first_guess, grid_of
+from steklov_jax.spectrum.guess import (
+    EQUAL_NODES,
+    automatic_limit,
+    first_guess,
+    grid_of,
+    out_of_reach,
+)
 from steklov_jax.spectrum.plan import DENSE_NODES
 
 # Eigenfunctions converge half as fast as eigenvalues. While the grid is this small, they are
@@ -21,35 +29,61 @@ from steklov_jax.spectrum.plan import DENSE_NODES
 _TRACE_NODES, _TRACE_TAIL = 1024, 30
 # A curve with an undeclared corner is refined this far, and only if that will meet the tolerance.
 _BROKEN_NODES = 4096
+# From this size on a solve takes seconds, so a refinement must show progress to go on.
+_COSTLY_NODES = 8192
+# An error this small that more nodes do not halve is the rounding of a sharp or narrow shape.
+_NEAR_ROUNDING = 1e-9
+_ROUNDING = (
+    "Rounding errors allow no more. Ask for a larger tol. If the curve, or a very short side of "
+    "it, lies far from the origin for its size, move it there"
+)
 
 
 class Attempt(NamedTuple):
-    """One solve outside jit, and its estimate."""
+    """One solve outside jit, and its estimate.
+
+    Attributes:
+        thin_part: where the grid may have lost modes in a part that it cannot resolve, if it may.
+    """
 
     solution: Solution
-    found: Estimate
+    estimate: Estimate
+    thin_part: str = ""
 
     @classmethod
-    def on(cls, region: Region, grid: Grid, k: int, checked: bool = True) -> "Attempt":
-        solution = solve_on(region, grid, k, checked)
-        return cls(solution.lean(), jax.device_get(estimate_of(region, solution)))
+    def on(cls, found: Survey, grid: Grid, k: int, checked: bool = True) -> "Attempt":
+        return cls.of(found, solve_on(found.region, grid, k, checked))
+
+    @classmethod
+    def of(cls, found: Survey, solution: Solution) -> "Attempt":
+        """Under jit a part thinner than the steps makes a shape invalid. Here it is looked into."""
+        estimate, thin_part = jax.device_get(estimate_of(found.region, solution)), ""
+        if (found.needs[0] > np.array(solution.grid.sizes) / 2).any():
+            lowest = np.asarray(unresolved_modes(solution.boundary))
+            doubtful = np.asarray(solution.eigenvalues) > lowest.min()
+            if doubtful.any():
+                estimate = estimate._replace(error=np.maximum(estimate.error, doubtful))
+                place = place_name(np.asarray(solution.boundary.points)[lowest.argmin()])
+                thin_part = (
+                    f"Near {place} the domain is thinner than the grid's steps, and may have modes "
+                    "there that are missing. Use a larger n, widen that part, or cut it off"
+                )
+        return cls(solution.lean(), estimate, thin_part)
 
     @property
     def error(self) -> float:
-        return float(np.max(np.asarray(self.found.error)))
+        return float(np.max(np.asarray(self.estimate.error)))
 
-    def solver_fault(self, tol: float) -> str:
-        """What the eigensolver did wrong, if it is the reason that ``tol`` is missed."""
-        solution, k = self.solution, len(self.found.error)
-        errors, residuals = (
-            np.asarray(v)[:k] for v in (solution.pairs.errors, solution.pairs.residuals)
-        )
-        if solution.status is Status.STALLED and errors.max() > tol:
+    def fault(self, tol: float) -> str:
+        """What this solve itself shows to be the reason that ``tol`` is missed, if anything."""
+        pairs, k = self.solution.pairs, len(self.estimate.error)
+        errors, residuals = np.asarray(pairs.errors)[:k], np.asarray(pairs.residuals)[:k]
+        if self.solution.status is Status.STALLED and errors.max() > tol:
             return (
                 f"Rounding stalled the eigensolver at a residual of {residuals.max():.0e}. "
                 "Ask for a larger tol"
             )
-        return solution.failure
+        return self.solution.failure or self.thin_part or _ROUNDING * self.estimate.is_rounding(tol)
 
 
 class _Record(NamedTuple):
@@ -57,7 +91,7 @@ class _Record(NamedTuple):
 
     size: int
     error: float
-    found: Estimate
+    estimate: Estimate
 
 
 def resolve(found: Survey, k: int, tol: float, differentiated: bool) -> tuple[Attempt, str | None]:
@@ -67,19 +101,23 @@ def resolve(found: Survey, k: int, tol: float, differentiated: bool) -> tuple[At
     trace_nodes = DENSE_NODES if differentiated else _TRACE_NODES
     attempts: list[_Record] = []
     while True:
-        last = Attempt.on(region, grid, k)
-        attempts.append(_Record(sum(grid.sizes), last.error, last.found))
+        last = Attempt.on(found, grid, k)
+        attempts.append(_Record(sum(grid.sizes), last.error, last.estimate))
         best = last if best is None or last.error <= best.error else best
         finer = _refined(region, grid, attempts, tol, limit)
         if last.error <= tol:
-            rough = last.found.tails.max() > _TRACE_TAIL * tol and found.boundary.anchors is None
+            rough = last.estimate.tails.max() > _TRACE_TAIL * tol and found.boundary.anchors is None
             most = min(limit, 16 * trace_nodes)
             affordable = max(finer.sizes) <= trace_nodes and sum(finer.sizes) <= most
             if not (rough and affordable) or any(found.breaks) or _stagnates(attempts):
                 return last, None
         elif last.solution.status is Status.CROWDED:  # more nodes would only leave less memory
             return best, last.solution.failure
-        elif reason := _hopeless(attempts, finer, tol, limit) or _too_broken(found, attempts, tol):
+        elif reason := (
+            out_of_reach(found)
+            or _hopeless(attempts, finer, tol, limit)
+            or _too_broken(found, attempts, tol)
+        ):
             return best, None if best.error <= tol else reason
         grid = finer
 
@@ -103,7 +141,8 @@ def _refined(region: Region, grid: Grid, attempts: list[_Record], tol: float, li
     """More nodes on the curves that show the most error."""
     last = attempts[-1]
     smooth = np.array([not len(path.corners) for path in region.curves])
-    blame = np.nan_to_num(last.found.tails + last.found.unseen, nan=1)
+    blame = np.nan_to_num(last.estimate.tails + last.estimate.unseen, nan=1)
+    # Curves within a factor of 100 of the worst are refined. If that gained little, all are.
     chosen = (blame >= 1e-2 * blame.max()) | (smooth & (blame > _TRACE_TAIL * tol))
     if len(attempts) > 1 and last.error > max(attempts[-2].error / 4, tol):
         chosen[:] = True
@@ -111,6 +150,7 @@ def _refined(region: Region, grid: Grid, attempts: list[_Record], tol: float, li
     # With corners they grow as its root.
     digits = math.log(min(tol, 0.1)) / math.log(np.clip(last.error, 1e-300, 0.5))
     growth = np.clip(digits ** np.where(smooth, 1, 2.5), 1.1, 2)
+    # Equal steps that are still far off at this size are the wrong kind of grid.
     far_off = last.error > 100 * tol and max(grid.sizes) >= EQUAL_NODES
     for factor in (growth, 1.1):
         finer = grid_of(region, np.where(chosen, factor, 1) * grid.sizes, grid.adapted or far_off)
@@ -121,7 +161,7 @@ def _refined(region: Region, grid: Grid, attempts: list[_Record], tol: float, li
 
 def _stagnates(attempts: list[_Record]) -> bool:
     """Whether the traces, like the eigenvalues before them, have reached rounding."""
-    tails = [float(attempt.found.tails.max()) for attempt in attempts[-2:]]
+    tails = [float(attempt.estimate.tails.max()) for attempt in attempts[-2:]]
     return tails[-1] < 1e-13 or (len(tails) == 2 and tails[1] > tails[0] / 3)
 
 
@@ -129,21 +169,21 @@ def _hopeless(attempts: list[_Record], finer: Grid, tol: float, limit: int) -> s
     """Why more nodes will not meet the tolerance, if they will not."""
     last = attempts[-1]
     errors = [attempt.error for attempt in attempts]
-    at_floor = (last.found.error <= np.maximum(tol, 3 * last.found.rounding)).all()
+    # The error is small, but has fallen less than threefold over two refinements.
     flat = len(errors) > 2 and errors[-3] / 3 < errors[-1] < 1e-6 and errors[-2] / 2 < errors[-1]
-    if at_floor or (flat and last.found.tails.max() < 1e3 * last.error):
-        return (
-            "Rounding errors allow no more. Ask for a larger tol, and if the curve lies far from "
-            "the origin for its size, move it there"
-        )
+    # Traces with a larger tail than that are still unresolved, so rounding is not the cause.
+    if last.estimate.is_rounding(tol) or (flat and last.estimate.tails.max() < 1e3 * last.error):
+        return _ROUNDING
     remedy = "Ask for a larger tol, or give a larger n"
     if sum(finer.sizes) > limit:
         return f"The automatic choice stops at {limit} nodes in all. {remedy}"
+    # Four times the nodes should at least have halved the error.
+    earlier = [attempt.error for attempt in attempts if 4 * attempt.size <= last.size]
+    idle = last.size >= _COSTLY_NODES and bool(earlier) and not last.error < earlier[-1] / 2
     if len(attempts) > 1 and last.size >= 2048 and last.error < 1e-2:
+        # Even at the present rate, which only ever slows, the limit would come first.
         rate = math.log(errors[-2] / last.error) / (last.size - attempts[-2].size)
-        if rate * (limit - last.size) < math.log(last.error / tol):
-            return (
-                f"The error falls too slowly to get there with {limit} nodes. If the curve or its "
-                f"weight has a corner, declare it with Curve(fn, params, corners=[...]). {remedy}"
-            )
-    return None
+        idle |= rate * (limit - last.size) < math.log(last.error / tol)
+    if idle and errors[-2] / 2 < last.error < _NEAR_ROUNDING:
+        return _ROUNDING
+    return f"The error falls too slowly to get there with {limit} nodes. {remedy}" if idle else None

@@ -17,6 +17,7 @@ from steklov_jax.progress import if_long
 from steklov_jax.spectrum.derivatives import eigenvalues_of, traces_of
 from steklov_jax.spectrum.directions import grid_for_derivatives
 from steklov_jax.spectrum.discrete import Solution, estimate_of, solve_on
+from steklov_jax.spectrum.guess import out_of_reach
 from steklov_jax.spectrum.plan import MAX_MODES, MAX_VALUES
 from steklov_jax.spectrum.refinement import refinable
 from steklov_jax.spectrum.resolution import Attempt, resolve
@@ -47,13 +48,14 @@ def solve(
     region, k = region_of(domain), check_count(k)
     _check_tolerance_if_known(tol)
     if n is None:
-        solution, estimate = _chosen(region, k, tol)
+        solution, estimate, _ = _chosen(region, k, tol)
     else:
         solution, found = _on_given(region, k, n)
-        estimate = estimate_of(region, solution)
-        if found is not None:
-            remedy = "Use a larger n, or leave it out to have one chosen"
-            _report(found, Attempt(solution, estimate), tol, remedy)
+        if found is None:
+            estimate = estimate_of(region, solution)
+        else:
+            solution, estimate, _ = attempt = Attempt.of(found, solution)
+            _report(found, attempt, tol, "Use a larger n, or leave it out to have one chosen")
     traces, boundary, dirichlet_flux = traces_of(region, solution)
     values, converged = eigenvalues_of(region, solution), _within(estimate.error, tol)
     pairs = values, estimate.error, converged, traces
@@ -80,9 +82,13 @@ def solution_for(region: Region, k: int, n: GridSize | None, tol: float) -> Solu
     if n is None:
         return _chosen(region, k, tol).solution
     solution, found = _on_given(region, k, n)
-    if found is not None and found.jumps:
+    if found is None:
+        return solution
+    if found.jumps:
         warn(f"{found.undeclared}.")
-    elif found is not None and solution.failure:
+    if cusp := found.cusp():
+        warn(f"{cusp}.")
+    if solution.failure:
         warn(f"Some eigenvalues are NaN at n = {solution.grid}. {solution.failure}.")
     return solution
 
@@ -100,6 +106,8 @@ def check_count(k: int) -> int:
 
 def check_tolerance(tol: float) -> float:
     """``tol`` as a relative error."""
+    if isinstance(tol, str) or not hasattr(tol, "__float__"):
+        raise TypeError(f"tol must be a number such as 1e-12, not {tol!r}.")
     if not 0 < tol < math.inf:
         raise ValueError(f"tol must be a positive number such as 1e-12, not {tol}.")
     return float(tol)
@@ -147,14 +155,15 @@ def _chosen(region: Region, k: int, tol: float) -> Attempt:
     if is_traced(region):
         grid = grid_for_derivatives(region, best.solution.grid)
         if grid != best.solution.grid:
-            best = Attempt.on(found.region, grid, k)
+            best = Attempt.on(found, grid, k)
     _report(found, best, tol, reason or "Give an n that resolves the shape and its derivatives")
     return best
 
 
 def _report(found: Survey, attempt: Attempt, tol: float, remedy: str | None) -> None:
     if attempt.error > tol:
-        cause = found.undeclared or found.unbounded or attempt.solver_fault(tol) or remedy
+        of_shape = found.undeclared or found.unbounded or out_of_reach(found)
+        cause = of_shape or attempt.fault(tol) or remedy
         warn(
             f"The estimated relative error is {attempt.error:.1e} at n = "
             f"{attempt.solution.grid}, above tol = {tol:.1e}. {cause}."

@@ -146,3 +146,23 @@ def test_a_shape_that_was_not_called():
 def test_n_is_required_when_traced(transform):
     with pytest.raises(ValueError, match=r"solve\(domain, k\).n"):
         transform(lambda r: sx.eigenvalues(curves.ellipse(r.sum())))(jnp.ones(2))
+
+
+def test_advice_can_be_followed():
+    with pytest.raises(ValueError, match="past the memory limit"):
+        sx.solve(curves.kite(), n=99999999)
+    with pytest.raises(ValueError, match="past the memory limit"):
+        sx.operators.wittich_matrix(99999999)
+    with pytest.raises(TypeError, match="tol must be a number such as 1e-12, not '1e-8'"):
+        sx.solve(curves.kite(), tol="1e-8")
+    far = curves.circle(1, 1e7)
+    with pytest.warns(sx.ConvergenceWarning, match="larger tol"):
+        sx.cluster_matrix(far, (1, 2))
+    np.testing.assert_allclose(sx.cluster_matrix(far, (1, 2), tol=1e-6), np.eye(2), atol=1e-6)
+
+
+@pytest.mark.parametrize("n", [64, (128, 16)])
+def test_jit_tells_adapted_nodes_from_equal_steps(n):
+    is_adapted = jax.jit(lambda n: "adapted" in repr(n), static_argnums=0)
+    assert [bool(is_adapted(size)) for size in (n, sx.adapted(n), n)] == [False, True, False]
+    assert sx.adapted(n) == n

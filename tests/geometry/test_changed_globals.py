@@ -140,3 +140,21 @@ def test_single_precision_is_pointed_out(call):
     with pytest.warns(sx.ConvergenceWarning, match="float32|complex64") as caught:
         call()
     assert caught[0].filename == __file__
+    assert {warning.category for warning in caught} == {sx.PrecisionWarning}
+
+
+def test_single_precision_is_pointed_out_once_for_each_call():
+    holes = [sx.Curve(lambda t, c: c + jnp.exp(1j * t), SINGLE * 3 * j) for j in range(3)]
+    with pytest.warns(sx.PrecisionWarning) as caught:
+        [sx.solve(sx.exterior(*holes), 1, tol=1e-6) for _ in range(2)]
+    assert len(caught) == 2
+    with pytest.warns(sx.PrecisionWarning) as caught:
+        sx.sweep(lambda r: curves.circle(r, SINGLE), [1, 2, 3], 1)
+    assert len(caught) == 1
+
+
+@pytest.mark.parametrize("radius", [1 + 2**-20, 1 - 2**-21, 3 + 2**-19])
+def test_an_exact_binary_constant_is_not_single_precision(radius):
+    assert_close(
+        sx.Curve(lambda t, _: radius * jnp.exp(1j * t)).length(), 2 * np.pi * radius, 1e-14
+    )

@@ -171,3 +171,21 @@ def test_the_transposed_map_is_that_of_jax(domain):
     with using_numpy():
         written_out = boundary_map.transposed(rows)
     assert_near(written_out, by_jax(boundary_map, rows), 1e-11)
+
+
+def test_the_fluxes_through_two_curves_balance_also_at_corners():
+    domain = sx.interior(curves.circle(), curves.rectangle(0.5, 0.5))
+    grid = sx.solve(domain, 1)
+    outer = np.arange(sum(grid.sizes)) < grid.sizes[0]
+    flux = np.asarray(operators.dirichlet_to_flux(domain, 1.0 * outer, n=grid.n))
+    assert_close(flux[outer].sum(), 5.148106, 1e-7)
+    assert_close(-flux[~outer].sum(), flux[outer].sum(), 1e-12)
+    slopes = np.asarray(operators.dirichlet_to_neumann(domain, 1.0 * outer, n=grid.n))
+    known = np.isfinite(slopes)
+    assert_near((slopes * grid.ds)[known], flux[known], 1e-15)
+
+
+def test_the_flux_of_an_eigenfunction_gives_its_energy(engine):
+    spectrum = sx.solve(curves.polygon(L_SHAPE), 2, n=sx.adapted(576))
+    flux = operators.dirichlet_to_flux(curves.polygon(L_SHAPE), spectrum.traces, n=spectrum.n)
+    assert_close((flux * spectrum.traces).sum(axis=1), spectrum.eigenvalues, 1e-11)

@@ -148,10 +148,10 @@ class RowSolver:
         except GeometryError as error:
             return Row(None, None, str(error))
         if self.given is None:
-            (solution, estimate), _ = resolve(found, count, self._tol, differentiated=False)
+            (solution, estimate, _), _ = resolve(found, count, self._tol, differentiated=False)
             fault = f"It is not resolved even with n = {solution.grid}."
         else:  # unlike a compiled solve, a plain one can widen its block
-            solution, estimate = Attempt.on(found.region, self.given, count, checked=False)
+            solution, estimate, _ = Attempt.on(found, self.given, count, checked=False)
             fault = f"n = {self.given} is too coarse for it. Use a larger n."
         if solution.failure:
             crowded = solution.status is Status.CROWDED

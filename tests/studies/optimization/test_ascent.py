@@ -102,3 +102,13 @@ def test_bad_input(arguments, error, words):
 def test_it_cannot_be_traced():
     with pytest.raises(TypeError, match="cannot run under jit"):
         jax.jit(lambda r: sx.maximize_over(ellipse, r).value)(1.5)
+
+
+@pytest.mark.parametrize("start", [[-0.5], [-0.5, 0.3]])
+def test_an_inflection_point_is_no_summit(start):
+    def family(p):
+        return sx.curves.circle(1 / (2 + jnp.sin(p[0]) ** 3 - (p[1:] ** 2).sum()))
+
+    result = sx.maximize_over(family, np.array(start), n=32)
+    assert result.converged
+    assert result.value == pytest.approx(-3, abs=1e-9)

@@ -23,6 +23,7 @@ _TRIALS = 12
 _ROUNDING = 2e-14
 _RUNAWAY = 1e15  # an eigenvalue that has grown by this factor has no maximum
 _CRAWL = 20  # steps that must together gain tol
+_AHEAD = 1e-4, 1e-3, 1e-2, 0.1, 1  # distances past a summit, as shares of the parameters' size
 _QUIET = 3  # steps in a row that must promise less than tol
 _MARGIN = 0.01  # times this, since they promise too little where the curvature is yet to be learnt
 
@@ -78,7 +79,7 @@ class Climb:
             if stop is Stop.STEPS:
                 return stop
             if stop is Stop.SUMMIT and resolved:
-                if not self._rescale(allowed):
+                if not (self._rescale(allowed) or self._look_ahead(step, allowed)):
                     return stop
             elif stop and resolved:
                 if self._fresh:
@@ -116,6 +117,24 @@ class Climb:
             if self._clusters.value(here.params + step.way, self.grid) > here.value + least:
                 self._inverse, self._reach, self._fresh = inverse, length(step.way), True
                 self._recent = [here.value]
+                return True
+        return False
+
+    def _look_ahead(self, step: Step, least: float) -> bool:
+        """Steps also shrink to nothing towards an inflection point, beyond which the climb goes on.
+
+        So follow their direction outwards, for as long as the eigenvalue does not fall.
+        """
+        here, distance = self._here, length(step.way)
+        for share in _AHEAD if distance else ():
+            params = here.params + share * max(length(here.params), 0.1) / distance * step.way
+            gain = self._clusters.value(params, self.grid) - here.value
+            if not gain >= -least:
+                break
+            if gain > least and (there := self._clusters.at(params, self.grid)):
+                self._here = there
+                self.track.add(there)
+                self._forget()
                 return True
         return False
 
