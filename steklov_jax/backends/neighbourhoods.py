@@ -9,6 +9,7 @@ from jaxtyping import Array
 
 from steklov_jax.backends.arrays import in_numpy, xp
 from steklov_jax.backends.loops import map_blocks
+from steklov_jax.progress import tick
 
 _BLOCK, _RUN = 32, 8
 _FEW = 512
@@ -40,10 +41,11 @@ def map_near(
         return centres, (np.abs(points[runs] - centres[:, None]) + extra).max(axis=1)
 
     found = overlapping(*disks(targets, reach[targets]), *disks(sources, size[sources]))
-    results = [
-        fn(table[:, None, block], table.take(sources[near].ravel(), axis=1)[..., None])
-        for block, near in zip(targets, found, strict=True)
-    ]
+    results = []
+    for block, near in zip(targets, found, strict=True):
+        tick("comparing nodes")
+        nearby = table.take(sources[near].ravel(), axis=1)
+        results.append(fn(table[:, None, block], nearby[..., None]))
     return np.concatenate(results)[:count]  # type: ignore[return-value]
 
 

@@ -124,8 +124,12 @@ def _corners(path: Path, s: Array) -> tuple[Array, Array, Array]:
     points = path.jet(path.corners)[0]
     chords = xp.abs(xp.roll(points, 1) - points) + xp.abs(xp.roll(points, -1) - points)
     corner = path.on_side(s).corner
-    held = xp.asarray(path.dirichlet) if path.junctions else xp.zeros(len(points), bool)
-    return xp.angle(after / before)[corner], chords[corner] / 2, (held != xp.roll(held, 1))[corner]
+    marks = xp.asarray(path.dirichlet) if path.junctions else xp.zeros(len(points), bool)
+    return (
+        xp.angle(after / before)[corner],
+        chords[corner] / 2,
+        (marks != xp.roll(marks, 1))[corner],
+    )
 
 
 def _envelope(density: Float[Array, " m"]) -> Float[Array, " m"]:

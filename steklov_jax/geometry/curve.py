@@ -93,11 +93,12 @@ class Curve:
                 "For a constant, write with_weight(lambda t, w: w, 2.0)."
             )
         weighted = replace(self, _weight_fn=fn, _weight_params=params)
-        if self._weight_fn is not None and (t := _lost_wall(self, weighted)) is not None:
+        if self._weight_fn is not None and (walls := _lost_walls(self, weighted)):
             warn(
-                "with_weight replaces the curve's weight, and so discards its wall at "
-                f"t = {t:.4g}. To keep the wall, make your function return 0 there, as with "
-                "jnp.where. To drop it, leave the old weight out."
+                f"with_weight replaces the curve's weight, and so discards its wall {walls}. To "
+                "keep a wall, make your function return 0 there, as with jnp.where. To drop it, "
+                "leave the old weight out.",
+                UserWarning,
             )
         return weighted
 
@@ -138,16 +139,16 @@ def _path(curve: Curve, memo: Memo, weighted: bool) -> Path:
     if weighted and curve._weight_fn is not None:
         weight = fix(curve._weight_fn, curve._weight_params, "weight", memo)
     own: Corners = curve._corners
-    held = weighted and bool(curve._dirichlet)
-    corners, marks = own.ascending(np.isin(own.numbers, curve._dirichlet) if held else None)
-    junctions = held and len(curve._dirichlet) < len(own.places)
+    mixed = weighted and bool(curve._dirichlet)
+    corners, marks = own.ascending(np.isin(own.numbers, curve._dirichlet) if mixed else None)
+    junctions = mixed and len(curve._dirichlet) < len(own.places)
     scale = np.float64(1) if curve._scale is None else curve._scale
     pinned = own.fixed if own.traced else None
     return Path(fn, params, scale, corners, weight[0], weight[1], pinned, marks, junctions)
 
 
-def _lost_wall(old: Curve, new: Curve) -> float | None:
-    """A value of t at which the old weight is known to vanish, and the new one is not."""
+def _lost_walls(old: Curve, new: Curve) -> str:
+    """Where the old weight is known to vanish and the new one is not, if anywhere."""
     starts = np.array(old._corners.fixed)
     middles = (starts + np.diff(starts, append=starts[:1] + math.tau) / 2) % math.tau
     t = np.r_[middles, (np.arange(256) + 0.382) * (math.tau / 256)]
@@ -161,14 +162,19 @@ def _lost_wall(old: Curve, new: Curve) -> float | None:
 
     before = weights(old)
     if before is None:
-        return None
-    lost = before == 0
-    if old._dirichlet and len(starts) == len(old.corners):  # there the weight has no effect
-        sides = np.array(old._corners.numbers or (0,))[np.searchsorted(starts, t) - 1]
+        return ""
+    lost, known = before == 0, len(starts) == len(old.corners)  # traced corners leave sides unknown
+    sides = np.array(old._corners.numbers or (0,))[np.searchsorted(starts, t) - 1]
+    if known:  # on a Dirichlet side the weight has no effect
         lost &= ~np.isin(sides, old._dirichlet)
     if lost.any() and (after := weights(new)) is not None:
         lost &= after != 0
-    return float(t[lost][0]) if lost.any() else None
+    if not lost.any():
+        return ""
+    numbers = np.unique(sides[lost]).tolist()
+    listed = ", ".join(map(str, numbers[:8] + ["…"] * (len(numbers) > 8)))
+    named = f"on side{'s' * (len(numbers) > 1)} {listed}"
+    return named if known and old.corners else f"at t = {t[lost][0]:.4g}"
 
 
 def sides_of(curve: Curve) -> list[tuple[int, float]]:

@@ -41,6 +41,7 @@ from steklov_jax.progress import tick
 # The blocks that the basis holds before it restarts. Usual problems converge within so many.
 DEPTH = 12
 _GOAL = 1e-12  # about the error of a compressed map
+_ROUNDING = 2e-14  # of a product with it, relative to ‖S‖
 _HIDDEN = 1e-7  # the bound on r/g above: a start holds at least 1e-5 of an eigenvector, as a rule
 _PATIENCE = 8  # steps without halving the residual, after which it counts as stalled
 
@@ -103,9 +104,8 @@ class _Basis:
     def restart(self, ritz: _Ritz, kept: int) -> None:
         """Keep the first rows, and the x and the p of each Ritz vector."""
         order = np.arange(len(self.rows))
-        multipliers = _orthonormal(
-            _unit(ritz.coefficients * (self.is_multiplier & (order >= kept)))
-        )
+        recent = self.is_multiplier & (order >= kept)
+        multipliers = _orthonormal(_unit(ritz.coefficients * recent))
         vectors = ritz.coefficients * ~self.is_multiplier
         mixing = np.concatenate([np.eye(kept, len(order)), multipliers, vectors])
         self._projected, self._border = mixing @ self._projected @ mixing.T, self._border @ mixing.T
@@ -129,6 +129,7 @@ class _Basis:
         return _Ritz(values, coefficients, constants)
 
     def images_of(self, ritz: _Ritz) -> Any:
+        """R(D·x + p), plus the null modes that make it vanish on the constraint's nodes."""
         images = ritz.coefficients @ self.images
         return images + ritz.constants @ self._null_modes if len(self._null_modes) else images
 
@@ -173,18 +174,17 @@ def block_lanczos(
     while True:
         tick("iterating")
         ritz = basis.ritz(width)
-        finite = np.isfinite(ritz.values).all() and np.isfinite(problem.scale).all()
-        if not finite:
+        # A start that is not finite adds no row to the basis.
+        if not (len(ritz.values) and np.isfinite(ritz.values).all()):
             return _not_finite(width, len(nodes))
         values = ritz.values[:size]
         k = min(problem.k, len(values))  # the whole space may have fewer dimensions
         found = basis.residuals(_Ritz(values, ritz.coefficients[:size], ritz.constants[:size]))
         residuals, gaps = np.maximum(found.of_x, found.of_p), 1 - values / values[k - 1]
         # No residual falls below the asymmetry of the map, or below the rounding of ‖S‖.
-        floor = max(
-            worst_residual(values, found.asymmetry, k), 2e-14 * abs(values[0] / values[k - 1])
-        )
-        goals = np.maximum(max(_GOAL, floor), _HIDDEN * gaps)
+        asymmetry = worst_residual(values, found.asymmetry, k)
+        floor = max(_GOAL, asymmetry, _ROUNDING * abs(values[0] / values[k - 1]))
+        goals = np.maximum(floor, _HIDDEN * gaps)
         history.append((residuals / goals).max())
         # A start with fewer independent rows than the block has already spans the whole space.
         crowded = gaps[-1] < CLEARANCE and len(values) == size
@@ -202,6 +202,8 @@ def block_lanczos(
 
 
 def _result(basis: _Basis, ritz: _Ritz, residuals: Any, width: int) -> tuple[Eigenpairs, Any]:
+    """The Ritz pairs and their multipliers. Those past the ``residuals`` count as unconverged."""
+
     def padded(rows: Any, fill: float = 0) -> Any:
         """A basis that has exhausted a small space has fewer Ritz pairs than the width."""
         ends = [(0, width - len(rows))] + [(0, 0)] * (rows.ndim - 1)
@@ -229,8 +231,9 @@ def _not_finite(width: int, size: int) -> tuple[Eigenpairs, Any]:
 
 def _ending(residuals: Any, goals: Any, history: list[float], crowded: bool) -> Status | None:
     """How the iteration has ended, if it has."""
-    if crowded:  # the Ritz values must be accurate enough to tell
-        return Status.CROWDED if (residuals <= np.maximum(goals, CLEARANCE)).all() else None
+    if crowded:  # early Ritz values may be close by chance, but not after two bases of steps
+        sure = (residuals <= np.maximum(goals, CLEARANCE)).all() or len(history) >= 2 * DEPTH
+        return Status.CROWDED if sure else None
     if history[-1] <= 1:
         return Status.CONVERGED
     idle = min(history) > min(history[:-_PATIENCE], default=np.inf) / 2

@@ -42,7 +42,8 @@ _LOG_GAIN = math.log(1e9)
 _FIRST_DEGREE = 5
 # This degree finishes a usual block in one round. On a GPU, every round takes this many steps.
 _MAX_DEGREE = 24
-_MAX_ROUNDS = 60  # usual blocks take 2 to 4, and those of a thousand modes about 12
+# Usual blocks take 2 to 4 rounds. This many spend the longest budget at the largest degree.
+_MAX_ROUNDS = 60
 
 
 class Start(NamedTuple):

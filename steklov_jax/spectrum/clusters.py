@@ -13,14 +13,15 @@ from steklov_jax.backends.arrays import is_traced, to_jax, xp
 from steklov_jax.backends.programs import program
 from steklov_jax.backends.visibility import visible
 from steklov_jax.boundary.grid import GridSize
-from steklov_jax.errors import check_precision, whole_number
+from steklov_jax.errors import check_precision, warn, whole_number
 from steklov_jax.geometry.curve import Curve
 from steklov_jax.geometry.domain import Domain, region_of
-from steklov_jax.linalg.eigenpairs import cluster_labels
+from steklov_jax.linalg.eigenpairs import CLUSTER_GAP, cluster_labels
 from steklov_jax.progress import if_long
 from steklov_jax.spectrum.derivatives import matrix_of
+from steklov_jax.spectrum.discrete import Solution
 from steklov_jax.spectrum.refinement import refinable
-from steklov_jax.spectrum.solve import check_count, solution_for
+from steklov_jax.spectrum.solve import check_count, check_tolerance, chosen, solution_for
 
 
 def cluster_matrix(
@@ -52,7 +53,12 @@ def _cluster(
     first, last = (whole_number("each of modes", mode) for mode in modes)
     if not 1 <= first <= last:
         raise ValueError(f"modes count from 1 and need first ≤ last, as in (1, 2), not {modes}.")
-    solution = solution_for(region, check_count(last) + 1, n, tol)
+    k = check_count(last) + 1
+    if n is None:
+        solution, estimate, _ = chosen(region, k, check_tolerance(tol))
+        _check_gaps(solution, estimate.error, (first, last), tol)
+    else:
+        solution = solution_for(region, k, n, tol)
     matrix = matrix_of(region, solution, (first, last))
     seen = visible(matrix)
     if seen is not None and np.isnan(seen).any() and np.isfinite(solution.eigenvalues).all():
@@ -61,6 +67,18 @@ def _cluster(
             "eigenvalues. Widen the range to all copies of it."
         )
     return to_jax((matrix, solution.shift))
+
+
+def _check_gaps(solution: Solution, error: Any, modes: tuple[int, int], tol: float) -> None:
+    """At a loose tolerance, the grid's own error may be all that parts a repeated eigenvalue."""
+    scales = np.asarray(solution.scales)
+    gaps = np.diff(np.asarray(solution.eigenvalues)) / scales[1:]
+    for below in {modes[0] - 1, modes[1]} - {0}:
+        if CLUSTER_GAP < gaps[below - 1] < error[below - 1] + error[below] <= 2 * tol:
+            warn(
+                f"λ_{below} and λ_{below + 1} differ by less than their errors, so modes = {modes} "
+                "may part a repeated eigenvalue. Widen the range, or use a smaller tol."
+            )
 
 
 def cluster_slopes(

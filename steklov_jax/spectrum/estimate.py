@@ -29,6 +29,8 @@ from steklov_jax.spectrum.leading import phase_steps
 _UNRESOLVED = 0.02
 # The companion has an error of its own, up to about 2/3 of this grid's, which the defect misses.
 _SAFETY = 3
+# Even a wave on a single node has Fourier coefficients of 1/n, which is above this on any grid.
+_VISIBLE = 1e-7
 
 
 class Samples(NamedTuple):
@@ -101,13 +103,16 @@ def estimate(
     flux = boundary.fluxes(shifted[:, None] * traces, dirichlet_flux)
     rounding = _rounding(boundary, samples, shifted, flux) + iteration_errors[: len(shifted)]
 
-    aliased = phase_steps(boundary, eigenvalues) > 0.999 * np.pi  # rounding must not hide π itself
+    tails = _tails(traces if dirichlet_flux is None else traces + dirichlet_flux, boundary.sizes)
+    # A curve has run out of modes if λ is past its shortest wave, and the modes below λ do include
+    # such waves. Across a thin gap to a Dirichlet part, even the smooth modes have a large λ.
+    too_fast = phase_steps(boundary, eigenvalues) > 0.999 * np.pi  # rounding must not hide π itself
+    aliased = too_fast & (-running_minimum(-tails.T).T > _VISIBLE)
     # Where one mode is unresolved another may be missing, and all later ranks are in doubt.
     resolved = (-running_minimum(-defect) < _UNRESOLVED) & ~aliased.any(axis=1)
     error = xp.where(resolved, (defect + rounding) * shifted / scales, xp.maximum(1, defect))
     error = xp.where(xp.isfinite(error) & xp.isfinite(eigenvalues), error, np.inf)
-    tails = _tails(traces if dirichlet_flux is None else traces + dirichlet_flux, boundary.sizes)
-    return Estimate(error, rounding * shifted / scales, unseen, xp.where(aliased[-1], 1, tails))
+    return Estimate(error, rounding * shifted / scales, unseen, tails.max(axis=0))
 
 
 def _rounding(boundary: Boundary, samples: Samples, shifted: Array, flux: Array) -> Array:
@@ -182,7 +187,7 @@ def _unseen(boundary: Boundary, probe: Boundary) -> Float[Array, " curves"]:
     return 2 * change.reshape(3, -1, 3).max(axis=(0, 2))
 
 
-def _tails(traces: Array, sizes: Sizes) -> Float[Array, " curves"]:
+def _tails(traces: Array, sizes: Sizes) -> Float[Array, "k curves"]:
     """The largest Fourier coefficient in the top eighth of each curve's frequencies."""
 
     def tail(block: Array, _: int) -> Array:
@@ -191,4 +196,4 @@ def _tails(traces: Array, sizes: Sizes) -> Float[Array, " curves"]:
         return xp.abs(top).max(axis=-1, keepdims=True)
 
     scaled = traces / xp.abs(traces).max(axis=1, keepdims=True)
-    return periodic.map_curves(tail, scaled, sizes, (1,) * len(sizes)).max(axis=0)
+    return periodic.map_curves(tail, scaled, sizes, (1,) * len(sizes))

@@ -63,9 +63,8 @@ def leading_pairs(boundary: Boundary, k: int, attempt: int, earlier: BoundaryMap
         coarse = _solve(discretise(thinned, coarse_plan.scheme), coarse_plan, k, None)
     if earlier is not None and plan.scheme.solver is LinearSolver.COMPRESSED:
         return _solve(earlier, plan, k, coarse)
-    return _solve(
-        discretise(boundary, plan.scheme, coarse and coarse.boundary_map), plan, k, coarse
-    )
+    boundary_map = discretise(boundary, plan.scheme, coarse and coarse.boundary_map)
+    return _solve(boundary_map, plan, k, coarse)
 
 
 def discretise(
@@ -89,18 +88,18 @@ def phase_steps(boundary: Boundary, eigenvalues: Float[Array, " k"]) -> Float[Ar
 
 
 def _solve(boundary_map: BoundaryMap, plan: Plan, k: int, coarse: Leading | None) -> Leading:
+    """Run the plan's eigensolver."""
+    flux = None
     if plan.eigensolver is Eigensolver.LANCZOS:
         pairs, flux = _by_lanczos(boundary_map.prepared(), plan, k)
+    elif plan.eigensolver is Eigensolver.WHOLE_MATRIX:
+        pairs = _by_whole_matrix(boundary_map, plan, k)
+    elif coarse is None:
+        pairs = _by_subspace_iteration(boundary_map, plan, k)
     else:
-        if plan.eigensolver is Eigensolver.WHOLE_MATRIX:
-            pairs = _by_whole_matrix(boundary_map, plan, k)
-        elif coarse is None:
-            pairs = _by_subspace_iteration(boundary_map, plan, k)
-        else:
-            pairs = _from_coarse_grid(boundary_map, plan, k, coarse)
-        flux = None
-        if isinstance(boundary_map, MixedMap):
-            flux = boundary_map.dirichlet_flux(_root(boundary_map.boundary) * pairs.vectors)
+        pairs = _from_coarse_grid(boundary_map, plan, k, coarse)
+    if isinstance(boundary_map, MixedMap):
+        flux = boundary_map.dirichlet_flux(_root(boundary_map.boundary) * pairs.vectors)
     if plan.scheme.solver is LinearSolver.COMPRESSED and pairs.found:
         pairs, flux = _polished(boundary_map, pairs, flux, k)
     return Leading(pairs, flux, boundary_map)

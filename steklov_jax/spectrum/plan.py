@@ -31,15 +31,18 @@ _WHOLE_AFTER_FAILURE = 2048
 # Forming the map costs N solves, and makes a product four times cheaper. That pays up to this many
 # nodes, or up to 4 widths of the block.
 _MAP_NODES, _MAP_WIDTHS = 1024, 4
-# Kernels are stored while they take under 0.15 GB as a dense matrix, or under 0.3 GB compressed.
+# A kernel is stored while it takes under 0.2 GB: 8 bytes an entry, or 3 kB a node if compressed.
 # Past that, each product computes them again.
 _KERNEL_NODES, _COMPRESSED_KERNEL_NODES = 4096, 2**16
 # Compression overtakes LU at 1280 nodes. Smooth curves wait until 2048, as two grids serve them.
 _COMPRESSED_NODES, _COMPRESSED_SMOOTH_NODES = 1280, 2048
+# Lanczos diagonalises its basis of m rows at each step, in time m³, and saves products that take
+# time m·nodes. The two balance where m² is this many times the nodes.
+_BASIS = 250
 # A coarse grid has at least 256 nodes, since fewer seldom resolve a curve to nine digits, and at
 # most half of the fine ones. Several curves share those nodes, so they get one only from 2048 on.
 _COARSE_NODES, _TWO_GRID_NODES, _TWO_GRID_SEVERAL = 256, 512, 2048
-_COARSE_CURVE_NODES = 16  # the fewest on which a small circle has nine digits
+_COARSE_CURVE_NODES = 16  # fewer would not resolve even a small circle near others
 # Each new attempt widens the block by this factor, so all failures cost less than the last attempt.
 _WIDENING = 3
 # How long to iterate, in products with the block. A usual solve takes 15 to 50. The short budget
@@ -72,8 +75,8 @@ def make_plan(boundary: Boundary, k: int, attempt: int = 0, is_coarse: bool = Fa
 
     1. A small problem takes LU and the whole matrix. So does a Dirichlet part in a batch on an
        accelerator, where an iteration that may fall back would always pay for both.
-    2. A large boundary on the host is compressed, and takes block Lanczos. If k is so large that
-       its basis would outgrow the matrix, it takes subspace iteration, or else rule 3.
+    2. A large boundary on the host is compressed, and takes block Lanczos. If k makes its basis
+       too large, it takes subspace iteration, or with a Dirichlet part rule 3.
     3. A Dirichlet part takes LU and the stored map, with subspace iteration.
     4. Past DENSE_NODES, the solver is matrix-free, with subspace iteration.
     5. Smooth curves with many nodes take two grids, with subspace iteration.
@@ -110,7 +113,9 @@ def make_plan(boundary: Boundary, k: int, attempt: int = 0, is_coarse: bool = Fa
     if large and on_host and LinearSolver.COMPRESSED in solvers:
         storage = Storage.KERNELS if nodes <= _COMPRESSED_KERNEL_NODES else Storage.NOTHING
         compressed = Scheme(LinearSolver.COMPRESSED, storage)
-        if width + DEPTH * block <= nodes or (is_mixed and nodes > DENSE_NODES):
+        basis = width + DEPTH * block
+        fits = (basis <= nodes or nodes > DENSE_NODES) if is_mixed else basis**2 <= _BASIS * nodes
+        if fits:
             return Plan(compressed, Eigensolver.LANCZOS, width, block, budget)
         if not is_mixed and nodes > _MAP_WIDTHS * width:
             return subspace_iteration(compressed)

@@ -48,7 +48,7 @@ def solve(
     region, k = region_of(domain), check_count(k)
     _check_tolerance_if_known(tol)
     if n is None:
-        solution, estimate, _ = _chosen(region, k, tol)
+        solution, estimate, _ = chosen(region, k, tol)
     else:
         solution, found = _on_given(region, k, n)
         if found is None:
@@ -80,7 +80,7 @@ def solution_for(region: Region, k: int, n: GridSize | None, tol: float) -> Solu
     """On the user's grid, or else on one that meets the tolerance."""
     _check_tolerance_if_known(tol)
     if n is None:
-        return _chosen(region, k, tol).solution
+        return chosen(region, k, tol).solution
     solution, found = _on_given(region, k, n)
     if found is None:
         return solution
@@ -144,7 +144,8 @@ def _on_given(region: Region, k: int, n: GridSize) -> tuple[Solution, Survey | N
     return solve_on(region, grid, k, checked=found is not None), found
 
 
-def _chosen(region: Region, k: int, tol: float) -> Attempt:
+def chosen(region: Region, k: int, tol: float) -> Attempt:
+    """A solve with automatic n, which warns if it misses the tolerance."""
     found = survey(region, MAX_NODES // 2)
     if found is None:
         raise ValueError(

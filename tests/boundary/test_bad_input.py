@@ -166,3 +166,8 @@ def test_jit_tells_adapted_nodes_from_equal_steps(n):
     is_adapted = jax.jit(lambda n: "adapted" in repr(n), static_argnums=0)
     assert [bool(is_adapted(size)) for size in (n, sx.adapted(n), n)] == [False, True, False]
     assert sx.adapted(n) == n
+
+
+def test_a_loose_tolerance_does_not_quietly_part_a_double_eigenvalue():
+    with pytest.warns(sx.ConvergenceWarning, match="may part a repeated eigenvalue"):
+        sx.cluster_matrix(curves.star(0.5, 5), (1, 1), tol=1e-3)

@@ -137,12 +137,12 @@ def test_a_weight_that_discards_a_wall_says_so():
     def tank(width=2):
         return curves.rectangle(width, 1, weights=[0, 0, 1, 0])
 
-    with pytest.warns(sx.ConvergenceWarning, match="discards its wall at t = 0.785.*return 0"):
+    with pytest.warns(UserWarning, match="discards its wall on sides 0, 1, 3.*return 0"):
         replaced = tank().with_weight(lambda t, _: 1.0)
     assert_close(sx.eigenvalues(replaced, 1), 0.55531, 1e-5)
-    with pytest.warns(sx.ConvergenceWarning, match="discards its wall"):
+    with pytest.warns(UserWarning, match="discards its wall"):
         jax.make_jaxpr(lambda a: tank(a).with_weight(lambda t, w: w, a))(2.0)
-    with pytest.warns(sx.ConvergenceWarning, match="discards its wall"):
+    with pytest.warns(UserWarning, match="discards its wall"):
         curves.circle().with_weight(surface, 1.0).with_weight(lambda t, _: 1.0)
     # These lose no wall, and any warning would fail the test.
     assert_close(sx.eigenvalues(tank().with_weight(surface, 1.0), 1), 1.44066, 1e-5)

@@ -92,7 +92,7 @@ def test_a_ring_of_twenty_circles(engine):
 
 
 def test_the_compressed_solver_widens_its_block():
-    spectrum = sx.solve(ring(1e5), k=23, n=112, tol=1e-10)
+    spectrum = sx.solve(ring(1e5), k=23, n=320, tol=1e-10)
     assert spectrum.method.startswith("compressed, Lanczos")
     assert_close(spectrum.eigenvalues, by_the_whole_matrix(ring(1e5), 16, 23), 1e-11)
 
@@ -161,3 +161,9 @@ def test_a_mode_whose_weight_lies_between_the_coarse_nodes():
     lowest = sx.eigenvalues(domain, 1, n=1024)
     assert lowest[0] < 0.3  # the ellipse has 0.58
     assert_close(lowest, sx.eigenvalues(domain, 3, n=1024)[:1], 1e-12)
+
+
+def test_the_large_eigenvalues_of_smooth_modes_raise_no_alarm():
+    """Across this gap λ·ds is 8, but the grid's shortest wave has a still larger λ."""
+    gap = sx.interior(curves.circle(), curves.circle(0.997).with_dirichlet())
+    assert_close(sx.solve(gap, 4, n=256, tol=1e-9).eigenvalues[0], -1 / np.log(0.997), 1e-10)

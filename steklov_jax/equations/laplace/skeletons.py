@@ -20,7 +20,7 @@ from steklov_jax.equations.laplace.cauchy_kernel import complex_cauchy
 from steklov_jax.progress import tick
 
 _TOLERANCE = 3e-14  # of an interpolation: any less, and the rank would count rounding
-# A skeleton has some 40 to 60 nodes, so a box of this size is worth compressing.
+# The skeleton of a leaf has 30 to 60 nodes, so a box of this size is worth compressing.
 _LEAF = 112
 _TOP = 500  # so few nodes are factorised sooner than they are compressed once more
 # The nodes beyond this many radii of a box act on it through powers of z, and 2⁻⁴⁷ is rounding.
