@@ -6,6 +6,7 @@ import sys
 
 import jax.numpy as jnp
 import numpy as np
+from threadpoolctl import threadpool_info
 
 import steklov_jax as sx
 
@@ -29,6 +30,12 @@ def run_python(code, timeout=120):
     done = subprocess.run(command, capture_output=True, text=True, timeout=timeout, env=environment)
     assert done.returncode == 0, done.stderr
     return done.stdout
+
+
+def blas_threads():
+    """Those of NumPy's and SciPy's libraries. Another test may have loaded NGSolve's too."""
+    found = [entry for entry in threadpool_info() if entry["user_api"] == "blas"]
+    return {entry["num_threads"] for entry in found if "ngsolve" not in entry["filepath"]}
 
 
 def trigonometric(coefficients):

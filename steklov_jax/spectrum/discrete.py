@@ -139,6 +139,8 @@ def _eigenpairs(
     # If the grid holds too few modes, those that it does hold are kept.
     kept = pairs.found | (pairs.genuine[:k] & (pairs.status == Status.TOO_FEW.value))
     shifted, shift = nan_unless(kept) / pairs.values[:k], xp.asarray(boundary_map.shift)
+    # Within a shard_map, JAX 0.10 cannot `stack` a constant with values that vary over devices.
+    method = xp.hstack([boundary_map.solver_used, pairs.solver, pairs.status])
     images = pairs.images[:k]
     size = xp.abs(images)
     first = xp.argmax(size >= _SIGN_LEVEL * size.max(axis=1, keepdims=True), axis=1)
@@ -150,6 +152,6 @@ def _eigenpairs(
         "shift": shift,
         "scales": xp.maximum(xp.abs(shifted - shift), shift),
         "pairs": pairs,
-        "method": xp.stack([boundary_map.solver_used, pairs.solver, pairs.status]),
+        "method": method,
         "boundary_map": boundary_map,
     }

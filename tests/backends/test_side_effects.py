@@ -9,8 +9,8 @@ from pathlib import Path
 
 import jax
 import pytest
-from core_helpers import assert_close, egg, run_python
-from threadpoolctl import threadpool_info, threadpool_limits
+from core_helpers import assert_close, blas_threads, egg, run_python
+from threadpoolctl import threadpool_limits
 
 import steklov_jax as sx
 from steklov_jax import curves, progress
@@ -23,10 +23,6 @@ def test_no_code_but_the_command_touches_the_warning_filters():
     pattern = re.compile("catch_warnings|simplefilter|filterwarnings|resetwarnings")
     found = [path for path in package.rglob("*.py") if pattern.search(path.read_text("utf-8"))]
     assert {path.parent.name for path in found} == {"cli"}
-
-
-def blas_threads():
-    return {entry["num_threads"] for entry in threadpool_info() if entry["user_api"] == "blas"}
 
 
 @pytest.fixture

@@ -125,7 +125,7 @@ def test_the_measure_weights_every_integral():
 
 
 @slow
-@pytest.mark.parametrize("held", [False, True])
+@pytest.mark.parametrize("held", [pytest.param(False, marks=pytest.mark.exhaustive), True])
 def test_the_default_rule_gives_gradients_and_hessians(held):
     def lowest(s):
         hole = curves.circle(0.3, 0.2 + s / 2)

@@ -8,9 +8,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 import sweep_worker
+from core_helpers import blas_threads
 from numpy.testing import assert_allclose
 from study_families import assert_same_sweep, ellipse
-from threadpoolctl import threadpool_info, threadpool_limits
+from threadpoolctl import threadpool_limits
 
 import steklov_jax as sx
 from steklov_jax.studies.sweeps import devices
@@ -66,18 +67,15 @@ def test_threads_change_no_bit_and_do_not_deadlock(compiled, monkeypatch):
 
 @pytest.mark.slow
 def test_lapack_has_one_thread_during_a_sweep_only(compiled, monkeypatch):
-    def threads():
-        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
-
     seen, solve_chunk = [], devices.solve_chunk
     monkeypatch.setattr(
-        devices, "solve_chunk", lambda *a: seen.append(threads()) or solve_chunk(*a)
+        devices, "solve_chunk", lambda *a: seen.append(blas_threads()) or solve_chunk(*a)
     )
     with threadpool_limits(2, "blas"):
-        before = threads()
+        before = blas_threads()
         sx.sweep(ellipse, [2.0], n=192)
         assert seen == [{1} if before else set()]
-        assert threads() == before
+        assert blas_threads() == before
 
 
 @pytest.mark.slow
