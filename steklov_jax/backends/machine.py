@@ -5,6 +5,7 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 from steklov_jax.errors import warn
@@ -23,6 +24,7 @@ def warn_if_forked() -> None:
     _first_user[:] = [os.getpid()]
 
 
+@cache
 def memory_bytes(root: Path = Path("/")) -> int:
     """That of the machine, or that of a container, a Slurm job or a systemd unit if it is less."""
     return min([_physical_bytes(), *_cgroup_limits(root)])

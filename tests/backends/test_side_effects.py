@@ -112,7 +112,7 @@ def test_a_forked_process_is_told_to_spawn(monkeypatch):
     ],
 )
 def test_the_memory_of_a_control_group(tmp_path, membership, files):
-    assert 10**8 < machine.memory_bytes(tmp_path) < 10**15
+    assert 10**8 < machine.memory_bytes(tmp_path / "no groups") < 10**15
     named = {f"sys/fs/cgroup/{name}": text for name, text in files.items()}
     for name, text in (named | {"proc/self/cgroup": membership}).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
