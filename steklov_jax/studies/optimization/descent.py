@@ -7,7 +7,7 @@ A search that comes to rest goes on from any lower point nearby.
 
 import math
 from collections.abc import Callable
-from typing import Any, cast
+from typing import Any
 
 import jax
 
@@ -37,7 +37,8 @@ class Descent:
         checked: bool,
         watch: Callable[[int, Point], bool],
     ) -> None:
-        self.objective, self._args = objective, cast(tuple[Any, ...], ())
+        self.objective = objective
+        self._args: tuple[Any, ...] = ()
         self._stepper, self._watch, self._start = stepper, watch, params
         levels = Levels(
             lambda level, params: objective(level, params, self._args),
