@@ -5,6 +5,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 import steklov_jax as sx
 from scripts import baseline
@@ -48,6 +49,9 @@ def draw(path: Path) -> None:
         )
     ax.axhline(1e-12, color="0.6", linestyle=":", zorder=0)
     ax.set(xlabel="time (ms)", ylabel=r"largest relative error of $\lambda_1,\ldots,\lambda_{10}$")
+    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.xaxis.set_minor_formatter(NullFormatter())
     ax.set_title("Ellipse of ratio 2")
     figure.legend(loc="outside lower center", ncols=2, frameon=False)
     with replacing(path) as temporary:

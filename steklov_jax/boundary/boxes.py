@@ -25,6 +25,11 @@ class Points(NamedTuple):
     def minus(self, other: "Points") -> np.ndarray:
         return (self.anchors - other.anchors) + (self.offsets - other.offsets)
 
+    def minus_in_parts(self, other: "Points") -> tuple[np.ndarray, np.ndarray]:
+        """The x and y of `minus`, which NumPy computes sooner than it takes them apart."""
+        (a, b), (c, d) = self, other
+        return (a.real - c.real) + (b.real - d.real), (a.imag - c.imag) + (b.imag - d.imag)
+
     def disk(self) -> tuple["Points", np.ndarray]:
         """A centre for these points, and the points as seen from it."""
         anchor = self.anchors[len(self.anchors) // 2]

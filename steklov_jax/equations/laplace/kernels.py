@@ -126,8 +126,9 @@ def sums_at(
 
     def block(indices: Array) -> Array:
         x, y = boundary.towards(nodes, z[indices][:, None])
-        nearest = xp.argmin(x * x + y * y, axis=1)
-        kernel = cauchy(x, y, skip=nodes == nearest[:, None])
+        squares = x * x + y * y
+        nearest = xp.argmin(squares, axis=1)
+        kernel = cauchy(x, y, nodes == nearest[:, None], squares)
         (xr, xi), (yr, yi) = (xp.split(parts @ part.T, 2) for part in kernel)
         return finish(indices, nearest, as_complex(xr + yi, xi - yr))
 

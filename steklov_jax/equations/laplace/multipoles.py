@@ -44,10 +44,11 @@ def fast_sums(sources: Points, charges: np.ndarray, targets: Points, own: np.nda
             visit(child, near)
         for part in () if box.children else _batches(near):
             same = own[near[part], None] == box.nodes
-            separations = inside.minus(targets.take((near[part], None)))
-            kernel = np.concatenate(cauchy(separations.real, separations.imag, skip=same))
-            first, second = np.split((kernel @ charges[box.nodes].view(float)).view(complex), 2)
-            sums[near[part]] += first - 1j * second
+            x, y = inside.minus_in_parts(targets.take((near[part], None)))
+            a, b = cauchy(x, y, skip=same)
+            # (a − ib)·q, by real matrix products.
+            given = charges[box.nodes]
+            sums[near[part]] += (a @ given.view(float) - b @ (1j * given).view(float)).view(complex)
             left_out[near[part]] |= same.any(axis=1)
 
     visit(split(sources, _LEAF), np.arange(len(own)))
