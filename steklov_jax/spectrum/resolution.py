@@ -34,8 +34,8 @@ _COSTLY_NODES = 8192
 # An error this small that more nodes do not halve is the rounding of a sharp or narrow shape.
 _NEAR_ROUNDING = 1e-9
 _ROUNDING = (
-    "Rounding errors allow no more. Ask for a larger tol. If a small curve or a very short side "
-    "lies far out, it also helps to move it to the origin"
+    "Rounding errors allow no more. Ask for a larger tol. If a curve or a very short side lies "
+    "far from the origin for its size, it also helps to move it closer"
 )
 
 
