@@ -55,7 +55,7 @@ def test_pairs_that_are_reported_as_found_are_the_largest(solver):
         values = np.repeat(np.cumprod(1 - steps), [1, *rng.integers(1, 12, 5)])
         k = int(rng.integers(1, len(values) + 1))
         pairs = solver(diagonal(values, k), rng)
-        statuses.append(Status(pairs.status))
+        statuses.append(Status(int(pairs.status)))
         if not pairs.found:
             pairs = solver(diagonal(values, k), rng, width=len(values) + 4)
         assert pairs.found
